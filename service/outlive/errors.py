@@ -1,0 +1,38 @@
+"""Errors that a user can act on. Every message names the cause and the remedy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class OutliveError(Exception):
+    """Base of all such errors. `pointer` is the JSON pointer of the field at fault, if any."""
+
+    def __init__(self, detail: str, pointer: str | None = None) -> None:
+        super().__init__(detail)
+        self.detail = detail
+        self.pointer = pointer
+
+
+class InvalidInputError(OutliveError):
+    """The data or the request cannot be used as they stand."""
+
+
+class FitError(OutliveError):
+    """The input looked usable, but gave no estimate that can be trusted."""
+
+
+class NotFoundError(OutliveError):
+    """The thing named does not exist."""
+
+
+class ConflictError(OutliveError):
+    """The thing named is not in a state that allows this."""
+
+
+@contextmanager
+def about(subject: str, pointer: str | None = None) -> Iterator[None]:
+    """Name a population or a file at the start of any such error raised inside."""
+    try:
+        yield
+    except OutliveError as error:
+        raise type(error)(f"{subject}: {error.detail}", error.pointer or pointer) from None
