@@ -1,0 +1,227 @@
+"""Estimation of one regression with ARMA errors: ar(B) (w - X b) = ma(B) e.
+
+statsmodels gives the same estimates, and the tests check that. This is written out because an
+order search on sixteen series must take seconds, and because it tries several starting points.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import lapack, toeplitz
+from scipy.optimize import leastsq
+from scipy.signal import lfilter
+
+from outlive.arrays import Floats
+from outlive.timeseries.system import root_moduli
+
+Method = Literal["likelihood", "conditional"]
+
+# Partial autocorrelations stay this far inside (-1, 1), so that autocovariances exist.
+_EDGE = 0.9999
+
+
+@dataclass(frozen=True)
+class Arma:
+    """The fit at given ARMA coefficients, with b and the variance at their best for them."""
+
+    data: Floats  # [year, w then the columns of X]
+    method: Method
+    ar: Floats
+    ma: Floats
+
+    @cached_property
+    def _whitened(self) -> tuple[Floats, float]:
+        """The data with their autocorrelation taken out, and the log-determinant per year."""
+        if self.method == "conditional":
+            return lfilter(_polynomial(-self.ar), _polynomial(self.ma), self.data, axis=0), 0.0
+        whitened, _ = lapack.dtrtrs(self._cholesky, self.data, lower=1)
+        return whitened, 2 * np.log(self._cholesky.diagonal()).sum() / len(self.data)
+
+    @cached_property
+    def _cholesky(self) -> Floats:
+        covariances = toeplitz(_autocovariances(self.ar, self.ma, len(self.data)))
+        factor, failed = lapack.dpotrf(covariances, lower=1)
+        if failed:
+            raise np.linalg.LinAlgError("ARMA coefficients too near a unit root")
+        return np.asarray(factor)
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        response, regressors = self._whitened[0][:, 0], self._whitened[0][:, 1:]
+        return np.linalg.solve(regressors.T @ regressors, regressors.T @ response)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self._whitened[0][:, 0] - self._whitened[0][:, 1:] @ self.coefficients
+
+    @property
+    def scaled_residuals(self) -> Floats:
+        """Least squares on these is maximum likelihood."""
+        return self.residuals * float(np.exp(self._whitened[1] / 2))
+
+    @property
+    def coefficient_count(self) -> int:
+        return len(self.ar) + len(self.ma) + len(self.coefficients)
+
+    @property
+    def variance(self) -> float:
+        return float(self.residuals @ self.residuals) / (len(self.data) - self.coefficient_count)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        variance = max(float(np.mean(self.scaled_residuals**2)), np.finfo(float).tiny)
+        return float(-len(self.data) / 2 * (np.log(2 * np.pi * variance) + 1))
+
+    @property
+    def criteria(self) -> dict[str, float]:
+        """AIC, AICc and BIC, counting the variance as a parameter."""
+        count, years = self.coefficient_count + 1, len(self.data)
+        aic = 2 * count - 2 * self.log_likelihood
+        return {
+            "aic": aic,
+            "aicc": aic + 2 * count * (count + 1) / (years - count - 1),
+            "bic": aic + count * float(np.log(years) - 2),
+        }
+
+    @property
+    def sound(self) -> bool:
+        """Whether every root lies beyond 1.01. One nearer marks a wrongly differenced model."""
+        return bool(largest_root(self.ar, self.ma) < 1 / 1.01)
+
+    def last_shocks(self) -> Floats:
+        """The expected values of the latest shocks given the data, latest first."""
+        order = len(self.ma)
+        if self.method == "conditional":
+            return self.residuals[::-1][:order]
+        # Cov(e, w) is the moving-average weights, so E[e | w] filters inv(Cov w) w backwards.
+        weighted, _ = lapack.dtrtrs(self._cholesky, self.residuals, lower=1, trans=1)
+        backwards = lfilter(_polynomial(self.ma), _polynomial(-self.ar), weighted[::-1])
+        return np.asarray(backwards[:order])
+
+    def coefficient_covariance(self) -> Floats:
+        regressors = self._whitened[0][:, 1:]
+        return self.variance * np.linalg.inv(regressors.T @ regressors)
+
+    def arma_covariance(self) -> Floats:
+        """The Gauss-Newton covariance of the estimates of ar and then ma."""
+        estimates, step = np.r_[self.ar, self.ma], 1e-7
+        jacobian = np.empty((len(estimates), len(self.data)))
+        for row, moved in enumerate(estimates + step * np.eye(len(estimates))):
+            neighbour = Arma(self.data, self.method, *np.split(moved, [len(self.ar)]))
+            jacobian[row] = (neighbour.scaled_residuals - self.scaled_residuals) / step
+        return self.variance * np.linalg.pinv(jacobian @ jacobian.T, hermitian=True)
+
+
+class ArmaFits:
+    """Fits of one series at any order. Each starts from the fits nested in it, which are kept."""
+
+    def __init__(self, response: Floats, regressors: Floats, method: Method) -> None:
+        empty = np.zeros(0)
+        self._plain = Arma(np.column_stack([response, regressors]), method, empty, empty)
+        self._fits = {(0, 0): self._plain}
+
+    def __call__(self, p: int, q: int) -> Arma:
+        """The highest sound peak of the likelihood, or else the highest.
+
+        A peak with an MA root on the unit circle can be a little higher, but it undoes the
+        differencing, and its intervals are then several times too narrow.
+        """
+        if (p, q) not in self._fits:
+            smaller = [self(*order) for order in ((p - 1, q), (p, q - 1)) if min(order) >= 0]
+            nested = max(smaller, key=lambda fit: (fit.sound, fit.log_likelihood))
+            peaks = [self._improved(ar, ma) for ar, ma in self._starts(nested, p, q)]
+            self._fits[p, q] = max(
+                peaks,
+                key=lambda fit: (
+                    fit.sound and fit.log_likelihood >= nested.log_likelihood,
+                    fit.log_likelihood,
+                ),
+            )
+        return self._fits[p, q]
+
+    def _starts(self, best: Arma, p: int, q: int) -> list[tuple[Floats, Floats]]:
+        starts = [(np.pad(best.ar, (0, p - len(best.ar))), np.pad(best.ma, (0, q - len(best.ma))))]
+        if p and q:
+            # Mixed models have further peaks where an AR and an MA root almost cancel.
+            inner = self(p - 1, q - 1)
+            starts += [
+                (
+                    -np.convolve(_polynomial(-inner.ar), common)[1:],
+                    np.convolve(_polynomial(inner.ma), common)[1:],
+                )
+                for common in ([1, 0.8], [1, -0.8])
+            ]
+        return starts
+
+    def _improved(self, ar: Floats, ma: Floats) -> Arma:
+        data, method, p = self._plain.data, self._plain.method, len(ar)
+        size = float(np.linalg.norm(self._plain.residuals))
+        if size <= 1e-11 * np.linalg.norm(data[:, 0]):  # nothing is left to explain
+            return Arma(data, method, 0 * ar, 0 * ma)
+
+        def at(free: Floats) -> Arma:
+            return Arma(data, method, _stationary(free[:p]), _invertible(free[p:]))
+
+        def misfit(shifted: Floats) -> Floats:
+            try:
+                return at(shifted - 1).scaled_residuals / size
+            except np.linalg.LinAlgError:
+                return np.ones(len(data))
+
+        # MINPACK sizes its steps by the parameters, which fails near zero: hence the shift.
+        start = np.r_[_unconstrained(ar), ma] + 1
+        found = leastsq(misfit, start, ftol=1e-7, xtol=1e-7, factor=0.1, full_output=True)[0]
+        return at(found - 1)
+
+
+def largest_root(ar: Floats, ma: Floats) -> Floats:
+    """The largest inverse root of either polynomial, for coefficients [..., lag]."""
+    ar_roots, ma_roots = (root_moduli(part[..., None, None])[..., 0] for part in (ar, -ma))
+    return np.maximum(ar_roots, ma_roots)
+
+
+def _polynomial(coefficients: Floats) -> Floats:
+    return np.concatenate([[1.0], coefficients])
+
+
+def _autocovariances(ar: Floats, ma: Floats, count: int) -> Floats:
+    """For shocks of variance 1: solve the first p + 1 Yule-Walker equations, then recur."""
+    phi, theta, p = _polynomial(-ar), _polynomial(ma), len(ar)
+    weights = lfilter([1.0], phi, theta)
+    forcing = np.zeros(count)
+    forcing[: len(theta)] = np.correlate(theta, weights, "full")[len(ma) :]
+    equations = np.zeros((p + 1, p + 1))
+    lags = np.arange(p + 1)
+    np.add.at(equations, (lags[:, None], np.abs(lags[:, None] - lags)), phi)
+    forcing[: p + 1] = np.convolve(phi, np.linalg.solve(equations, forcing[: p + 1]))[: p + 1]
+    return np.asarray(lfilter([1.0], phi, forcing))
+
+
+def _stationary(free: Floats) -> Floats:
+    """AR coefficients from unbounded numbers, by way of partial autocorrelations."""
+    ar = _EDGE * np.tanh(free)
+    for k in range(1, len(ar)):
+        ar[:k] -= ar[k] * ar[k - 1 :: -1]
+    return ar
+
+
+def _unconstrained(ar: Floats) -> Floats:
+    """The inverse of `_stationary`."""
+    partial = ar.copy()
+    for k in range(len(ar) - 1, 0, -1):
+        partial[:k] = (partial[:k] + partial[k] * partial[k - 1 :: -1]) / (1 - partial[k] ** 2)
+    return np.arctanh(np.clip(partial / _EDGE, -_EDGE, _EDGE))
+
+
+def _invertible(ma: Floats) -> Floats:
+    """The MA coefficients with the same autocorrelations and no inverse root beyond 1."""
+    if np.abs(ma).sum() < 1:
+        return ma
+    roots = np.roots(_polynomial(ma))
+    outside = np.abs(roots) > 1
+    if not outside.any():
+        return ma
+    roots[outside] = 1 / roots[outside].conj()
+    return np.poly(roots).real[1:]

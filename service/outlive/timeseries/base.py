@@ -1,0 +1,45 @@
+"""What every kind of dynamics takes and gives."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from outlive.arrays import Floats
+from outlive.errors import InvalidInputError
+from outlive.records import Note, Options
+from outlive.timeseries.panel import Panel
+from outlive.timeseries.reports import DynamicsReport
+from outlive.timeseries.system import System
+
+
+@dataclass(frozen=True)
+class FittedDynamics:
+    system: System
+    draw: Callable[[int, np.random.Generator], System]
+    """So many draws of the system from the sampling distribution of its estimates."""
+    report: DynamicsReport
+    warnings: list[Note] = field(default_factory=list)
+    drift_variance: Floats | None = None
+    """Set where only a drift is drawn, which leaves the forecast Gaussian."""
+
+
+class Dynamics(Options):
+    """The options of one kind of dynamics, and how to fit it."""
+
+    @abstractmethod
+    def check(self, series: int, years: int) -> None:
+        """Refuse a table of this shape if it cannot be fitted, before any work is done."""
+
+    @abstractmethod
+    def fit(self, panel: Panel) -> FittedDynamics: ...
+
+
+def require_years(years: int, needed: int, subject: str, remedy: str = "") -> None:
+    if years < needed:
+        raise InvalidInputError(
+            f"{subject} needs at least {needed} years, and there are {years}. "
+            f"Use more years{remedy}.",
+            "/dynamics",
+        )

@@ -1,0 +1,108 @@
+"""The VAR in levels, which is the form that a VECM takes too."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from outlive.arrays import Bools, Floats
+from outlive.records import Note
+from outlive.timeseries.panel import Panel
+from outlive.timeseries.regression import Regression
+from outlive.timeseries.system import UNIT_ROOT, System, pulled_in, root_moduli, square_root
+
+
+@dataclass(frozen=True)
+class Levels:
+    """y(t) = constant + trend t + sum ar[i] y(t-1-i) + e(t), with t = 1 in the first year.
+
+    Coefficients may have a leading axis of parameter draws.
+    """
+
+    ar: Floats  # [lag, equation, series]
+    constant: Floats
+    trend: Floats
+
+    @property
+    def largest_root(self) -> float:
+        return float(root_moduli(self.ar)[0])
+
+    @property
+    def explosive(self) -> bool:
+        return self.largest_root > UNIT_ROOT
+
+    def system(self, panel: Panel, covariance: Floats) -> System:
+        years, size = panel.values.shape
+        return System(
+            ar=self.ar,
+            ma=np.zeros((0, size, 1)),
+            constant=self.constant + self.trend * years,
+            slope=self.trend,
+            covariance=covariance,
+            last_values=panel.values[::-1][: self.ar.shape[-3]],
+            last_shocks=np.zeros((0, size)),
+        )
+
+    def report_fields(self, panel: Panel) -> dict[str, Any]:
+        return {
+            "names": panel.names,
+            "years": panel.years,
+            "lags": len(self.ar),
+            "coefficients": self.ar,
+            "constant": self.constant,
+            "trend": self.trend,
+            "roots": root_moduli(self.ar),
+        }
+
+    def warnings(self) -> list[Note]:
+        if not self.explosive:
+            return []
+        detail = (
+            f"The fitted system is explosive: its largest root is {self.largest_root:.4f}, so its "
+            "forecasts run away ever faster. Use vecm dynamics with automatic rank, or random_walk."
+        )
+        return [Note(code="explosive_dynamics", detail=detail)]
+
+
+@dataclass(frozen=True)
+class LevelsFit:
+    """A regression, and how its coefficients make a VAR in levels."""
+
+    regression: Regression
+    to_levels: Callable[[Floats], Levels]
+
+    @cached_property
+    def estimate(self) -> Levels:
+        return self.to_levels(self.regression.coefficients)
+
+    def draw(self, panel: Panel, count: int, rng: np.random.Generator) -> System:
+        """Systems from the sampling distribution, none more explosive than the estimate.
+
+        Errors are drawn for orthogonalised regressors, so shrinking those of the lags leaves the
+        uncertainty of the mean and the trend whole.
+        """
+        fit, split = self.regression, self.regression.fixed_count
+        inverse, limit = np.linalg.inv(fit.triangle), max(1, self.estimate.largest_root) * UNIT_ROOT
+
+        def explodes(tried: Floats) -> Bools:
+            drawn = self.to_levels(fit.coefficients + inverse[:, split:] @ tried)
+            return root_moduli(drawn.ar)[:, 0] > limit
+
+        errors = rng.standard_normal((count, *fit.coefficients.shape)) @ square_root(fit.covariance)
+        errors[:, split:] = pulled_in(errors[:, split:], explodes)
+        return self.to_levels(fit.coefficients + inverse @ errors).system(panel, fit.covariance)
+
+
+def by_lag(coefficients: Floats) -> Floats:
+    """Coefficients of `lagged` [..., regressor, equation] as [..., lag, equation, series]."""
+    *batch, regressors, size = coefficients.shape
+    return coefficients.reshape(*batch, regressors // size, size, size).mT
+
+
+def constant_and_trend(coefficients: Floats) -> tuple[Floats, Floats]:
+    """Coefficients of `time_powers` [..., power, equation], with zeros for those left out."""
+    both = np.zeros((*coefficients.shape[:-2], 2, coefficients.shape[-1]))
+    both[..., : coefficients.shape[-2], :] = coefficients
+    return both[..., 0, :], both[..., 1, :]

@@ -1,0 +1,42 @@
+"""The table of yearly series that dynamics and tests work on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from outlive.arrays import Floats
+from outlive.errors import InvalidInputError
+from outlive.records import listing
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Named series over consecutive years, with no gaps."""
+
+    names: tuple[str, ...]
+    first_year: int
+    values: Floats  # [year, series]
+
+    @property
+    def years(self) -> tuple[int, int]:
+        return self.first_year, self.first_year + len(self.values) - 1
+
+    def require_distinct(self) -> None:
+        """Refuse series that leave the covariance of a system's shocks singular."""
+        changes = np.diff(self.values, axis=0)
+        changes -= changes.mean(axis=0)
+        spread = np.linalg.norm(changes, axis=0)
+        flat = spread <= 1e-11 * np.linalg.norm(self.values, axis=0)
+        if flat.any():
+            raise InvalidInputError(
+                f"{listing(np.array(self.names)[flat])}: constant or on an exact straight line "
+                f"over all {len(self.values)} years, so there is no variation to model. Leave "
+                "the series out, fix the parameter, or use random_walk dynamics."
+            )
+        _, strengths, directions = np.linalg.svd(changes / spread, full_matrices=False)
+        if strengths[-1] < 1e-7:
+            tied = np.array(self.names)[np.abs(directions[-1]) > 1e-4]
+            raise InvalidInputError(
+                f"These {len(tied)} series are duplicates or exact combinations of one another: "
+                f"{listing(tied)}. Leave one of them out, or use random_walk or arima dynamics."
+            )
