@@ -1,0 +1,1 @@
+"""Populations, and how they are read from what users upload."""

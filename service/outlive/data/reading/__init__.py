@@ -1,0 +1,1 @@
+"""From uploaded files to cells: decode, find the table, recognise the columns, name the rows."""

@@ -1,0 +1,112 @@
+"""The two kinds of population: a surface of mortality by age and year, and a plain series."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from outlive.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Mortality by age interval and year. Matrices are [age, year], with NaN where unknown.
+
+    Intervals adjoin and years are consecutive. Deaths and exposures come together or not at all.
+    """
+
+    ages: Ints  # where each interval starts
+    widths: Floats  # infinite for an open last group
+    years: Ints
+    rates: Floats
+    deaths: Floats | None = None
+    exposures: Floats | None = None
+    sex: str = "total"  # for the separation factors of infants
+
+    @classmethod
+    def from_counts(
+        cls, ages: Ints, widths: Floats, years: Ints, deaths: Floats, exposures: Floats
+    ) -> "Surface":
+        rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
+        return cls(ages, widths, years, rates, deaths, exposures)
+
+    @property
+    def open_age(self) -> bool:
+        return bool(np.isinf(self.widths[-1]))
+
+    @property
+    def known(self) -> Bools:
+        """The cells that have a rate: not empty, and not of zero exposure."""
+        return ~np.isnan(self.rates)
+
+    @property
+    def middle_ages(self) -> Floats:
+        """The middle single age of each interval: 62 for 60-64."""
+        return self.ages + (self.widths - 1) / 2
+
+    def counts(self) -> tuple[Floats, Floats]:
+        """Deaths and exposures, with zeros in unknown cells so that those weigh nothing.
+
+        Rates alone are treated as if from a large population, 1,000 deaths in each cell.
+        """
+        if self.deaths is None or self.exposures is None:
+            deaths = 1000.0 * (self.rates > 0)
+            return deaths, deaths / np.where(self.rates > 0, self.rates, 1)
+        return np.where(self.known, self.deaths, 0), np.where(self.known, self.exposures, 0)
+
+    def select(self, ages: tuple[int, int], years: tuple[int, int]) -> "Surface":
+        """The intervals that start in a range of ages, over a range of years."""
+        rows, columns = within(self.ages, ages), within(self.years, years)
+        cells = np.ix_(rows, columns)
+        return replace(
+            self,
+            ages=self.ages[rows],
+            widths=self.widths[rows],
+            years=self.years[columns],
+            **{name: matrix[cells] for name, matrix in self.matrices().items()},  # type: ignore[arg-type]
+        )
+
+    def without(self, years: Collection[int]) -> "Surface":
+        """The same surface with these years unknown."""
+        dropped = np.isin(self.years, list(years))
+        blanked = {name: np.where(dropped, np.nan, m) for name, m in self.matrices().items()}
+        return replace(self, **blanked)  # type: ignore[arg-type]
+
+    def matrices(self) -> dict[str, Floats]:
+        every = {"rates": self.rates, "deaths": self.deaths, "exposures": self.exposures}
+        return {name: matrix for name, matrix in every.items() if matrix is not None}
+
+    @property
+    def informative_years(self) -> Bools:
+        """The years that say something of the level of mortality: those with a death."""
+        return np.asarray((self.rates > 0).any(axis=0))
+
+
+@dataclass(frozen=True)
+class Series:
+    """One value for each of some consecutive years, with NaN where unknown."""
+
+    years: Ints
+    values: Floats
+
+    def select(self, years: tuple[int, int]) -> "Series":
+        kept = within(self.years, years)
+        return Series(self.years[kept], self.values[kept])
+
+    def without(self, years: Collection[int]) -> "Series":
+        return Series(self.years, np.where(np.isin(self.years, list(years)), np.nan, self.values))
+
+    @property
+    def informative_years(self) -> Bools:
+        return ~np.isnan(self.values)
+
+
+Population = Surface | Series
+
+
+def within(numbers: Ints, bounds: tuple[int, int]) -> Bools:
+    return (numbers >= bounds[0]) & (numbers <= bounds[1])
+
+
+def extent(numbers: Ints) -> tuple[int, int]:
+    return int(numbers[0]), int(numbers[-1])
