@@ -1,0 +1,1 @@
+"""Life tables and the value of payments that depend on survival."""
