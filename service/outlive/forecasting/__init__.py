@@ -1,0 +1,1 @@
+"""From populations and settings to projections, their bands and their prices."""

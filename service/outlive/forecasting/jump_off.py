@@ -1,0 +1,58 @@
+"""The gap between a model's last fitted rates and the rates that its forecast starts from."""
+
+import numpy as np
+
+from outlive.arrays import Floats
+from outlive.data.surface import Surface
+from outlive.forecasting.settings import JumpOff
+from outlive.records import Note, spans
+
+# The smoother's beliefs about a residual in log rates, as standard deviations:
+_PASSING = 0.02  # the part of one cell's that is gone next year, besides Poisson noise
+_BEND = 0.01  # its second difference from one single age to the next
+_SIZE = 0.3  # its size where the deaths say nothing
+
+
+def jump_off(kind: JumpOff, surface: Surface, fitted: Floats) -> tuple[Floats, list[Note]]:
+    """What to add to log rates by age, from a surface of the last year and its fitted log rates."""
+    if kind == "fitted":
+        return np.zeros_like(fitted), []
+    smoothed = _smoothed_residuals(surface, fitted)
+    if kind == "smoothed":
+        return smoothed, []
+    rates = surface.rates[:, 0]
+    usable = rates > 0
+    offsets = np.where(usable, np.log(np.where(usable, rates, 1)) - fitted, smoothed)
+    if usable.all():
+        return offsets, []
+    detail = (
+        f"ages {spans(surface.ages[~usable])} have no deaths in {surface.years[0]}, and a rate of "
+        "zero would stay zero for ever. They start from smoothed rates instead."
+    )
+    return offsets, [Note(code="jump_off_smoothed", detail=detail)]
+
+
+def _smoothed_residuals(surface: Surface, fitted: Floats) -> Floats:
+    """Whittaker-Henderson graduation by penalised Poisson likelihood, which copes with zeros.
+
+    Ages weigh by their deaths, so a large population keeps its detail and a small one is smoothed
+    over many ages. Age 0 is no part of the curve.
+    """
+    deaths, exposures = (matrix[:, 0] for matrix in surface.counts())
+    ages = surface.middle_ages
+    slopes = np.diff(np.eye(len(ages)), axis=0) / np.diff(ages)[:, None]
+    bends = np.diff(slopes, axis=0) / np.sqrt(surface.widths[1:-1, None])
+    bends = bends[int(surface.ages[0] == 0) :]
+    penalty = bends.T @ bends / _BEND**2 + np.eye(len(ages)) / _SIZE**2
+
+    modelled = exposures * np.exp(fitted)
+    credibility = 1 / (1 + _PASSING**2 * modelled)
+    residuals = np.zeros(len(ages))
+    for _ in range(50):
+        expected = modelled * np.exp(residuals)
+        slope = credibility * (deaths - expected) - penalty @ residuals
+        step = np.linalg.solve(penalty + np.diag(credibility * expected), slope)
+        residuals += step.clip(-1, 1)
+        if np.abs(step).max() < 1e-10:
+            break
+    return residuals

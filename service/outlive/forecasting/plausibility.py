@@ -1,0 +1,90 @@
+"""Warnings for forecasts that no actuary would believe."""
+
+import numpy as np
+
+from outlive.actuarial.life_table import LAST_AGE, life_expectancy
+from outlive.forecasting.bands import path_bounds
+from outlive.forecasting.projection import RateProjection
+from outlive.forecasting.views import observed_expectancy
+from outlive.records import Note, spans
+
+_PATHS = 1000  # enough to judge by
+_CREDIBLE_AGES_AT_DEATH = (15, 96)  # today, for a life table that starts young
+_LATER_YEARS = 55  # how long past the horizon an annuity sold at 65 still runs
+_GREATEST_JUMP = 3.0  # years of life expectancy, from the last fitted year to the next
+_GREATEST_RISE = 5.0  # times today's rate
+_YOUNGEST_SAFE_CLOSURE = 79
+
+
+def doubts(projection: RateProjection, jump_off_year: int) -> list[Note]:
+    return [
+        *_about_the_closure(projection),
+        *_about_life_expectancy(projection, jump_off_year),
+        *_about_rates(projection),
+    ]
+
+
+def _about_the_closure(projection: RateProjection) -> list[Note]:
+    last = projection.single_ages.last
+    if last >= _YOUNGEST_SAFE_CLOSURE:
+        return []
+    detail = (
+        f"the fitted ages end at {last}, so rates at the ages where most people die are "
+        "extrapolated. Life expectancies and annuities are rough; fit older ages if you can."
+    )
+    return [Note(code="closure_from_young_age", detail=detail)]
+
+
+def _about_life_expectancy(projection: RateProjection, jump_off_year: int) -> list[Note]:
+    age = projection.single_ages.first
+    today = observed_expectancy(projection, age)[jump_off_year - projection.first_year]
+    low, high = _CREDIBLE_AGES_AT_DEATH
+    if age < 85 and not (low <= age + today <= high and today > 3):
+        detail = (
+            f"life expectancy at {age} is {today:.1f} in the data for {jump_off_year}. Check that "
+            "deaths and exposures are in the same units, and cover all causes."
+        )
+        return [Note(code="implausible_life_expectancy", detail=detail)]
+
+    ages, paths = np.arange(age, LAST_AGE + 1), projection.paths
+    start = life_expectancy(projection.rates(paths.central[:, 0], ages), age, projection.sex)
+    notes = []
+    if abs(start - today) > _GREATEST_JUMP + 0.3 * (projection.first_year - jump_off_year):
+        detail = (
+            f"life expectancy at {age} jumps from {today:.1f} in the data for {jump_off_year} to "
+            f"{start:.1f} in {projection.first_year}. Try another jump-off, model or dynamics."
+        )
+        notes.append(Note(code="jump_at_start", detail=detail))
+
+    for step in (projection.horizon - 1, projection.horizon - 1 + _LATER_YEARS):
+        factors = paths.values(slice(step, step + 1), slice(_PATHS))[:, 0]
+        simulated = life_expectancy(projection.rates(factors, ages), age, projection.sex)
+        lower, upper = path_bounds(simulated, [0.95])[0]
+        # The world's record has risen by a quarter of a year each year.
+        ceiling = max(age + today, 85) + 4 + 0.3 * step
+        if lower < today * (0.95 - 0.0025 * step) or age + upper > ceiling:
+            detail = (
+                f"the 95% interval for life expectancy at {age} in {projection.first_year + step} "
+                f"is {lower:.1f} to {upper:.1f}, from {today:.1f} today. Cohort values and prices "
+                "that reach that year are not credible. Try random_walk dynamics, or more years."
+            )
+            return [*notes, Note(code="implausible_life_expectancy", detail=detail)]
+    return notes
+
+
+def _about_rates(projection: RateProjection) -> list[Note]:
+    ages = projection.ages(None)
+    first, last = projection.rates(projection.paths.central[:, [0, projection.horizon - 1]], ages).T
+    notes = []
+    for code, odd, what in (
+        ("rising_rates", last > _GREATEST_RISE * first, f"rise over {_GREATEST_RISE:g}-fold"),
+        ("vanishing_rates", last < first * 0.87**projection.horizon / 2, "fall over 13% a year"),
+        ("implausible_rates", (np.maximum(first, last) > 1.5) & (ages < 100), "exceed 1.5"),
+    ):
+        if odd.any():
+            detail = (
+                f"central rates at ages {spans(ages[odd])} {what} by {projection.years[-1]}. "
+                "Check the data there, or choose other ages, years or dynamics."
+            )
+            notes.append(Note(code=code, detail=detail))
+    return notes

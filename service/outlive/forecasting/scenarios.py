@@ -1,0 +1,56 @@
+"""Whole simulated paths, made a block at a time so that memory stays bounded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Literal
+
+import numpy as np
+
+from outlive.arrays import Floats
+from outlive.errors import InvalidInputError
+from outlive.forecasting.projection import Projection, RateProjection, probabilities
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    axis: Literal["ages", "factors"]
+    labels: list[int] | list[str]
+    years: list[int]
+    blocks: Iterator[list[tuple[int, Floats]]]  # paths by number, each as [label, year]
+
+
+def select(
+    projection: Projection,
+    measure: Literal["m", "q", "factors"] | None,
+    ages: tuple[int, int] | None,
+    years: tuple[int, int] | None,
+    paths: int | None,
+) -> Scenarios:
+    """The request is checked at once; the values are made as the blocks are read."""
+    steps = projection.steps(years)
+    labels: list[int] | list[str]
+    by_age = measure != "factors" and (
+        measure is not None or isinstance(projection, RateProjection)
+    )
+    if by_age:
+        single = projection.of_rates().ages(ages)
+        labels = single.tolist()
+    elif ages:
+        raise InvalidInputError("Factors have no ages. Leave `ages` out.")
+    else:
+        labels = [name or "value" for name in projection.parameters(projection.history)]
+
+    def expand(factors: Floats) -> Floats:
+        if not by_age:
+            return np.stack(list(projection.parameters(factors).values()))
+        rates = projection.of_rates().rates(factors, single)
+        return probabilities(rates, single[-1]) if measure == "q" else rates
+
+    def blocks() -> Iterator[list[tuple[int, Floats]]]:
+        numbers = count()
+        for factors in projection.chunks(steps, len(labels), paths):
+            yield [(next(numbers), path) for path in np.moveaxis(expand(factors), -1, 0).copy()]
+
+    axis: Literal["ages", "factors"] = "ages" if by_age else "factors"
+    return Scenarios(axis, labels, projection.years[steps].tolist(), blocks())

@@ -1,0 +1,126 @@
+"""The ages and years to fit: those asked for, or the span that can be fitted well."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from outlive.actuarial.life_table import LAST_AGE
+from outlive.data.surface import Population, Surface, extent, within
+from outlive.errors import InvalidInputError
+from outlive.records import Note, listing
+
+Range = tuple[int, int]
+
+_EARLIEST_YEAR = 1950  # wars and infections drove mortality before
+_OLDEST_AGE = 99
+_ENOUGH_YEARS = 10
+_ENOUGH_DEATHS_A_YEAR = 5
+
+
+def choose_years(asked: Range | None, populations: Mapping[str, Population]) -> Range:
+    available = {}
+    for name, population in populations.items():
+        years = population.years[population.informative_years]
+        if not len(years):
+            raise InvalidInputError(f"{name} has no year with a death or a value. Check its data.")
+        available[name] = extent(years)
+    first, last = _shared(available, "years")
+    if asked is not None:
+        if asked[0] < first or asked[1] > last:
+            raise InvalidInputError(
+                f"Years {asked[0]}-{asked[1]} go beyond the data: {_described(available)}. "
+                f"Choose years within [{first}, {last}].",
+                "/years",
+            )
+        return asked
+    has_rates = any(isinstance(each, Surface) for each in populations.values())
+    if has_rates and last >= _EARLIEST_YEAR + _ENOUGH_YEARS:
+        return max(first, _EARLIEST_YEAR), last
+    return first, last
+
+
+def choose_ages(
+    asked: Range | None, surfaces: Mapping[str, Surface], years: Range
+) -> tuple[Range, list[Note]]:
+    """First ages of the first and last intervals. An open group is never among them."""
+    closed = {name: _closed(name, surface, years) for name, surface in surfaces.items()}
+    if asked is None:
+        ages = _shared({name: _well_observed(each) for name, each in closed.items()}, "ages")
+    else:
+        for name, surface in surfaces.items():
+            _require_ages(name, surface, closed[name], asked)
+        ages = asked[0], min(asked[1], max(int(each.ages[-1]) for each in closed.values()))
+    notes = [
+        Note(
+            code="open_age_left_out",
+            detail=f"{name}: the open group {surface.ages[-1]}+ is not a single age, so it is not "
+            "fitted. Rates from that age on come from the old-age closure.",
+        )
+        for name, surface in surfaces.items()
+        if surface.open_age and asked is not None and asked[1] >= surface.ages[-1]
+    ]
+    return ages, notes
+
+
+def windowed(population: Population, ages: Range | None, years: Range) -> Population:
+    """The part of a population that is fitted."""
+    if not isinstance(population, Surface):
+        return population.select(years)
+    first, last = ages or (0, LAST_AGE)
+    ends = population.ages + population.widths
+    return population.select((first, min(last, population.ages[ends <= LAST_AGE + 1][-1])), years)
+
+
+def _closed(name: str, surface: Surface, years: Range) -> Surface:
+    closed = surface.ages[surface.ages + surface.widths <= LAST_AGE + 1]
+    if not len(closed):
+        raise InvalidInputError(
+            f"{name} has no closed age interval below {LAST_AGE}, so there is no age pattern to "
+            "fit. Upload rates by age, or upload this one rate as a `series`."
+        )
+    return surface.select(extent(closed), years)
+
+
+def _require_ages(name: str, surface: Surface, closed: Surface, asked: Range) -> None:
+    first, last = extent(closed.ages)
+    if asked[0] < first or asked[1] >= surface.ages[-1] + surface.widths[-1]:
+        raise InvalidInputError(
+            f"Ages {asked[0]}-{asked[1]} go beyond those of {name}. "
+            f"Choose ages within [{first}, {last}].",
+            "/ages",
+        )
+    if not within(closed.ages, asked).any():
+        raise InvalidInputError(
+            f"No closed interval of {name} starts at ages {asked[0]}-{asked[1]}. They start at "
+            f"{listing(map(str, closed.ages), 25)}.",
+            "/ages",
+        )
+
+
+def _well_observed(surface: Surface) -> Range:
+    """From the first age that is usually known to the last that usually has enough deaths."""
+    deaths = surface.counts()[0][:, surface.informative_years]
+    usual = surface.known.sum(axis=1) >= 0.5 * deaths.shape[1]
+    young_enough = surface.ages <= max(_OLDEST_AGE, surface.ages[0])
+    typical = np.median(deaths, axis=1) if deaths.size else np.zeros(len(deaths))
+    # A small book may have no age with enough deaths; its best ages must then do.
+    enough = typical >= min(_ENOUGH_DEATHS_A_YEAR, typical.max() / 4)
+    usable = surface.ages[usual & young_enough & enough]
+    if not len(usable):
+        return extent(surface.ages)
+    return int(surface.ages[usual][0]), int(usable[-1])
+
+
+def _shared(ranges: Mapping[str, Range], what: str) -> Range:
+    first, last = max(low for low, _ in ranges.values()), min(high for _, high in ranges.values())
+    if first > last:
+        raise InvalidInputError(
+            f"The populations have no {what} in common: {_described(ranges)}. "
+            "Forecast them separately.",
+            "/populations",
+        )
+    return first, last
+
+
+def _described(ranges: Mapping[str, Range]) -> str:
+    return listing(f"{name} has {first}-{last}" for name, (first, last) in ranges.items())
