@@ -1,0 +1,82 @@
+"""The FastAPI application."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
+from typing import Any
+
+from fastapi import FastAPI
+
+from outlive import __version__
+from outlive.api import annuities, datasets, errors, forecast_views, forecasts, health, jobs
+from outlive.api.cache import ProjectionCache
+from outlive.api.service import Service
+from outlive.data.document import DatasetDocument
+from outlive.jobs.broker import Broker
+from outlive.problems import Problem
+from outlive.settings import Settings
+from outlive.store.database import connect
+
+_DESCRIPTION = """\
+Upload deaths and exposures, forecast mortality with intervals, and value annuities on the paths.
+
+A range is `[first, last]`, inclusive. A matrix is `[age][year]`. An age names the start of its
+interval. Unknown fields are refused, and errors are RFC 9457 problem details. The examples run in
+order: store the dataset `example`, forecast it, and then use that forecast's id.
+"""
+_REQUEST_MB = 2  # for any body but a dataset's
+
+Companion = Callable[[Service], AbstractContextManager[object]]
+"""Something that runs for as long as the application does."""
+
+
+def create_app(
+    settings: Settings,
+    *,
+    keyless: bool = False,
+    companion: Companion = lambda service: nullcontext(),
+) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        service = app.state.service = Service(
+            settings,
+            connect(settings.database),
+            Broker(settings),
+            ProjectionCache(settings.cache_mb * 2**20),
+            keyless,
+        )
+        with companion(service):
+            yield
+        service.engine.dispose()
+
+    app = _Api(
+        title="Outlive",
+        version=__version__,
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+        responses={"4XX": _problem("The request is refused."), "5XX": _problem("Try again later.")},
+    )
+    errors.install(app)
+    app.add_middleware(errors.BodyLimit, upload_mb=settings.max_upload_mb, other_mb=_REQUEST_MB)
+    for module in (datasets, forecasts, forecast_views, annuities, jobs, health):
+        app.include_router(module.router)
+    return app
+
+
+def _problem(description: str) -> dict[str, Any]:
+    schema = {"$ref": f"#/components/schemas/{Problem.__name__}"}
+    return {"description": description, "content": {errors.MEDIA_TYPE: {"schema": schema}}}
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """With the schema of the dataset body, which no route declares as a parameter."""
+        document = super().openapi()
+        schema = DatasetDocument.model_json_schema(ref_template="#/components/schemas/{model}")
+        document["components"]["schemas"] |= {
+            **schema.pop("$defs"),
+            DatasetDocument.__name__: schema,
+        }
+        return document

@@ -1,0 +1,169 @@
+"""Routes for datasets."""
+
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Path, Query, Response
+from pydantic import AfterValidator, Field
+from sqlalchemy.exc import IntegrityError
+
+from outlive.api import examples
+from outlive.api.formats import ALSO_CSV, WantsCsv, answer, column_rows, matrix_rows
+from outlive.api.paging import Page, PageQuery, page
+from outlive.api.service import Service, ServiceDep, Tenant
+from outlive.api.uploads import Reader, UploadReader, request_body
+from outlive.data.dataset import assemble
+from outlive.data.grid import interval
+from outlive.data.names import dataset_name, population_name
+from outlive.data.surface import Series
+from outlive.errors import ConflictError
+from outlive.records import Options, Record
+from outlive.store import datasets
+from outlive.store.datasets import DatasetVersion
+
+router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
+
+Name = Annotated[
+    str,
+    Path(description="Up to 64 letters, digits, `.`, `-` and `_`.", examples=[examples.DATASET]),
+    AfterValidator(dataset_name),
+]
+_CREATED: dict[int | str, dict[str, object]] = {
+    200: {"description": "The content is that of the latest version, so nothing was stored."},
+    201: {"description": "A new version was stored.", "model": DatasetVersion},
+}
+_RACES = 20  # how often an upload may lose its version number to another
+
+Matrix = list[list[float | None]]
+
+
+class VersionQuery(Options):
+    version: int | None = Field(None, ge=1, lt=10**9)
+    """By default the latest."""
+
+
+class VersionsQuery(PageQuery):
+    cursor: str | None = Field(None, pattern=r"^[0-9]{1,9}$")
+    """The `next_cursor` of the page before."""
+
+
+class DataQuery(VersionQuery):
+    population: str | None = Field(None, examples=["female"])
+    """It may be left out if there is only one."""
+
+
+class SurfaceData(Record):
+    """Matrices are [age][year]."""
+
+    ages: list[int]
+    years: list[int]
+    open_age: bool
+    last_width: int | None
+    deaths: Matrix | None
+    exposures: Matrix | None
+    rates: Matrix
+
+
+class SeriesData(Record):
+    years: list[int]
+    values: list[float | None]
+
+
+@router.put("/{name}", responses=_CREATED, openapi_extra=request_body(examples.DATASET_BODY))
+def put_dataset(
+    tenant: Tenant, service: ServiceDep, name: Name, read: UploadReader, response: Response
+) -> DatasetVersion:
+    """Store files or JSON as a new immutable version, unless the content is unchanged."""
+    return _store(service, tenant, name, read, response, merge=False)
+
+
+@router.patch("/{name}", responses=_CREATED, openapi_extra=request_body(examples.REVISION_BODY))
+def patch_dataset(
+    tenant: Tenant, service: ServiceDep, name: Name, read: UploadReader, response: Response
+) -> DatasetVersion:
+    """Merge new or revised cells into the latest version, and store that as a new one.
+
+    An empty cell leaves the stored one as it is.
+    """
+    return _store(service, tenant, name, read, response, merge=True)
+
+
+@router.get("")
+def list_datasets(
+    tenant: Tenant, service: ServiceDep, query: Annotated[PageQuery, Query()]
+) -> Page[DatasetVersion]:
+    """The latest version of each dataset, by name."""
+    with service.engine.connect() as connection:
+        found = datasets.latest_of_each(connection, tenant, query.cursor, query.limit + 1)
+    return page(found, query, lambda dataset: dataset.name)
+
+
+@router.get("/{name}")
+def get_dataset(
+    tenant: Tenant, service: ServiceDep, name: Name, query: Annotated[VersionQuery, Query()]
+) -> DatasetVersion:
+    """One version's populations and notes."""
+    with service.engine.connect() as connection:
+        return datasets.get(connection, tenant, name, query.version)
+
+
+@router.get("/{name}/versions")
+def list_versions(
+    tenant: Tenant, service: ServiceDep, name: Name, query: Annotated[VersionsQuery, Query()]
+) -> Page[DatasetVersion]:
+    """Every version, newest first."""
+    before = int(query.cursor) if query.cursor else None
+    with service.engine.connect() as connection:
+        datasets.get(connection, tenant, name)
+        found = datasets.versions(connection, tenant, name, before, query.limit + 1)
+    return page(found, query, lambda dataset: dataset.version)
+
+
+@router.get("/{name}/data", response_model=SurfaceData | SeriesData, responses=ALSO_CSV)
+def get_data(
+    tenant: Tenant,
+    service: ServiceDep,
+    name: Name,
+    query: Annotated[DataQuery, Query()],
+    as_csv: WantsCsv,
+) -> Response:
+    """One population's cells as they were read. The CSV can be uploaded again."""
+    wanted = population_name(query.population) if query.population else None
+    with service.engine.connect() as connection:
+        version = datasets.get(connection, tenant, name, query.version)
+        found = datasets.load(connection, tenant, version, wanted)
+    if isinstance(found, Series):
+        series = SeriesData(years=found.years, values=found.values)
+        return answer(
+            series, as_csv, lambda: column_rows({"year": series.years, "value": series.values})
+        )
+    data = SurfaceData(
+        **vars(found),
+        open_age=found.open_age,
+        last_width=int(found.widths[-1]) if np.isfinite(found.widths[-1]) else None,
+    )
+    labels = list(map(interval, found.ages, found.widths))
+    matrices = {measure: getattr(data, measure) for measure in sorted(found.matrices())}
+    return answer(data, as_csv, lambda: matrix_rows(labels, data.years, matrices))
+
+
+def _store(
+    service: Service, tenant: str, name: str, read: Reader, response: Response, *, merge: bool
+) -> DatasetVersion:
+    for _ in range(_RACES):
+        with service.engine.connect() as connection:
+            latest = (datasets.get if merge else datasets.find)(connection, tenant, name)
+            base = datasets.load_whole(connection, tenant, latest) if merge and latest else None
+        dataset = assemble(read(latest.naming if latest else None), base)
+        if latest and latest.digest == dataset.digest:
+            return latest.model_copy(update={"notes": dataset.notes})
+        version = latest.version + 1 if latest else 1
+        try:
+            with service.engine.begin() as connection:
+                stored = datasets.add(connection, tenant, name, version, dataset)
+        except IntegrityError:
+            continue
+        response.status_code = 201
+        response.headers["Location"] = f"{router.prefix}/{name}?version={version}"
+        return stored
+    raise ConflictError(f"Too many uploads to {name} arrived at once. Send this one again.")

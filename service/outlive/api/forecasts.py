@@ -1,0 +1,54 @@
+"""Routes that submit and show forecast jobs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Query, Response
+
+from outlive.api import examples
+from outlive.api.job_views import Job, JobId, Wait, read, shown, submit, submitted
+from outlive.api.jobs import JobsQuery, job_page
+from outlive.api.paging import Page
+from outlive.api.service import ServiceDep, Tenant
+from outlive.jobs.forecasts import KIND, ForecastResult, ForecastSpec, prepare
+
+router = APIRouter(prefix="/v1/forecasts", tags=["forecasts"])
+
+
+class ForecastJob(Job):
+    spec: ForecastSpec  # type: ignore[assignment]
+    """The request with every default filled in. Sent again, it gives the same numbers."""
+    result: ForecastResult | None  # type: ignore[assignment]
+
+
+@router.post("", status_code=202, responses=submitted(ForecastJob))
+async def create_forecast(
+    tenant: Tenant,
+    service: ServiceDep,
+    request: Annotated[ForecastSpec, Body(openapi_examples=examples.FORECAST_BODIES)],
+    wait: Wait,
+    response: Response,
+) -> ForecastJob:
+    """Fit a model and its dynamics, and simulate paths. What can be refused is refused at once."""
+    fields = await submit(
+        service,
+        tenant,
+        KIND,
+        lambda connection: prepare(connection, tenant, request),
+        wait,
+        response,
+    )
+    return ForecastJob(**fields)
+
+
+@router.get("")
+def list_forecasts(
+    tenant: Tenant, service: ServiceDep, query: Annotated[JobsQuery, Query()]
+) -> Page[Job]:
+    """Forecast jobs, newest first."""
+    return job_page(service, tenant, query, KIND)
+
+
+@router.get("/{id}")
+def get_forecast(tenant: Tenant, service: ServiceDep, id: JobId) -> ForecastJob:
+    """A forecast's status, resolved spec, warnings and headline figures."""
+    return ForecastJob(**shown(read(service, tenant, id, KIND)))

@@ -1,0 +1,134 @@
+"""The one shape in which every job is shown, and how one is submitted."""
+
+import asyncio
+import re
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
+from datetime import datetime
+from typing import Annotated, Any
+
+from fastapi import Depends, Header, Path, Response
+from fastapi.concurrency import run_in_threadpool
+from sqlalchemy import Connection
+from sqlalchemy.exc import OperationalError
+
+from outlive.api import examples
+from outlive.api.service import Service
+from outlive.problems import Problem
+from outlive.records import Note, Options, Record
+from outlive.store import jobs
+from outlive.store.jobs import Status, StoredJob
+
+LONGEST_WAIT = 600  # seconds
+
+JobId = Annotated[str, Path(description="The job's id.", examples=[examples.JOB_ID])]
+
+# Each kind of job's collection, and the views below one that has succeeded.
+_ROUTES = {
+    "forecast": (
+        "/v1/forecasts",
+        ("fit", "dynamics", "factors", "rates", "life-expectancy", "life-table", "scenarios"),
+    ),
+}
+
+
+class JobProgress(Record):
+    fraction: float
+    stage: str
+
+
+class Job(Record):
+    id: str
+    kind: str
+    status: Status
+    progress: JobProgress
+    spec: dict[str, Any]
+    """The request with every default filled in. Sent again, it gives the same numbers."""
+    warnings: list[Note]
+    error: Problem | None
+    engine_version: str
+    result: dict[str, Any] | None
+    links: dict[str, str]
+    attempts: int
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+def shown(job: StoredJob) -> dict[str, Any]:
+    """The fields of `Job`, or of a subclass that knows its spec and result."""
+    collection, views = _ROUTES[job.kind]
+    links = {"self": f"{collection}/{job.id}", "events": f"/v1/jobs/{job.id}/events"}
+    if not job.ended:
+        links["cancel"] = f"/v1/jobs/{job.id}/cancel"
+    if job.status == "succeeded":
+        links |= {view.replace("-", "_"): f"{links['self']}/{view}" for view in views}
+    progress = JobProgress(fraction=job.fraction, stage=job.stage)
+    return {**vars(job), "progress": progress, "links": links, "attempts": job.attempt}
+
+
+async def _wait_seconds(
+    prefer: Annotated[
+        str | None,
+        Header(
+            description=f"`wait=N` waits up to N seconds (at most {LONGEST_WAIT}) for the job.",
+            examples=["wait=60"],
+        ),
+    ] = None,
+) -> float:
+    found = re.search(r'\bwait\s*=\s*"?([0-9]+(\.[0-9]+)?)', prefer or "", re.IGNORECASE)
+    return min(float(found[1]), LONGEST_WAIT) if found else 0
+
+
+Wait = Annotated[float, Depends(_wait_seconds)]
+
+
+def submitted(model: type[Job]) -> dict[int | str, dict[str, Any]]:
+    return {
+        201: {"description": "The job ended within the wait: see its `status`.", "model": model},
+        202: {"description": "The job is accepted. `Location` says where to follow it."},
+    }
+
+
+async def submit(
+    service: Service,
+    tenant: str,
+    kind: str,
+    prepare: Callable[[Connection], tuple[Options, list[Note]]],
+    wait: float,
+    response: Response,
+) -> dict[str, Any]:
+    def accept() -> StoredJob:
+        with service.engine.begin() as connection:
+            resend = service.settings.lease_seconds / 2
+            job = jobs.add(connection, tenant, kind, *prepare(connection), resend)
+        service.broker.wake(job.id)
+        return job
+
+    job = await run_in_threadpool(accept)
+    if wait:
+        # The job is accepted whatever happens now, and the caller must learn its id.
+        with suppress(OperationalError):
+            async for latest in watch(service, job, wait):
+                job = latest
+    fields = shown(job)
+    response.status_code = 201 if job.ended else 202
+    response.headers["Location"] = fields["links"]["self"]
+    return fields
+
+
+def read(service: Service, tenant: str, job_id: str, kind: str | None = None) -> StoredJob:
+    with service.engine.connect() as connection:
+        return jobs.get(connection, tenant, job_id, kind)
+
+
+async def watch(service: Service, job: StoredJob, seconds: float) -> AsyncIterator[StoredJob]:
+    """The job as it is and after each change, until it ends or the time is up."""
+    started = time.monotonic()
+    yield job
+    while not job.ended and (waited := time.monotonic() - started) < seconds:
+        await asyncio.sleep(min(0.02 + waited / 20, 0.5, seconds - waited))
+        before, job = job, await run_in_threadpool(read, service, job.tenant, job.id)
+        if job != before:
+            yield job

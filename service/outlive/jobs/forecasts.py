@@ -1,0 +1,85 @@
+"""The forecast job: its spec, its work, and the names of what it stores."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import Connection, Engine
+
+from outlive.data.names import Reference
+from outlive.data.surface import extent
+from outlive.errors import InvalidInputError
+from outlive.forecasting.forecast import Forecast, Progress, forecast
+from outlive.forecasting.headlines import Headline, headlines
+from outlive.forecasting.plan import resolve
+from outlive.forecasting.settings import ForecastSettings
+from outlive.jobs.inputs import Inputs
+from outlive.jobs.outcome import Outcome
+from outlive.records import Note, Record, listing
+from outlive.store.formats import pack_projection
+from outlive.store.jobs import StoredJob
+
+KIND = "forecast"
+DYNAMICS, FIT, PROJECTION = "dynamics", "fit/{}", "projection/{}"
+
+
+class ForecastSpec(ForecastSettings, Inputs):
+    """Only `populations` is required. Several are fitted jointly."""
+
+    def select(self, asked: str | None, pointer: str | None = None) -> str:
+        """The population that a request means, under the reference that was sent for it."""
+        if asked in self.populations or (asked is None and len(self.populations) == 1):
+            return asked or self.populations[0]
+        wanted = Reference.parse(asked) if asked and "/" in asked else None
+        matches = [
+            text
+            for text in self.populations
+            if wanted in (self.source(text), self.source(text)._replace(version=None))
+        ]
+        if len(matches) == 1:
+            return matches[0]
+        fault = "several populations" if asked is None else f"no population {asked[:300]!r}"
+        raise InvalidInputError(
+            f"The forecast has {fault}. Set `population` to one of: {listing(self.populations)}.",
+            pointer,
+        )
+
+
+class PopulationResult(Record):
+    source: str
+    """The reference with its version."""
+    headlines: list[Headline]
+
+
+class ForecastResult(Record):
+    years: tuple[int, int]
+    """The first and last forecast years."""
+    populations: dict[str, PopulationResult]
+
+
+def prepare(
+    connection: Connection, tenant: str, request: ForecastSpec
+) -> tuple[ForecastSpec, list[Note]]:
+    """The spec to store, with every default filled in; or the reason why it cannot run."""
+    return resolve(*request.load(connection, tenant))
+
+
+def run(engine: Engine, job: StoredJob, progress: Progress) -> Outcome:
+    with engine.connect() as connection:
+        spec, populations = ForecastSpec.model_validate(job.spec).load(connection, job.tenant)
+    made = forecast(populations, spec, progress)
+    result = ForecastResult(
+        years=extent(made.projections[spec.populations[0]].years),
+        populations={
+            name: PopulationResult(
+                source=str(spec.source(name)), headlines=headlines(projection, spec.levels)
+            )
+            for name, projection in made.projections.items()
+        },
+    )
+    return Outcome(result, made.warnings, _artifacts(made))
+
+
+def _artifacts(made: Forecast) -> Iterator[tuple[str, bytes]]:
+    yield DYNAMICS, made.dynamics.model_dump_json().encode()
+    for name, projection in made.projections.items():
+        yield FIT.format(name), made.fits[name].model_dump_json().encode()
+        yield PROJECTION.format(name), pack_projection(projection)

@@ -1,0 +1,73 @@
+"""One attempt at one job: claim it, hold its lease, and store how it ended."""
+
+import logging
+from collections.abc import Callable
+
+from celery.exceptions import SoftTimeLimitExceeded
+from sqlalchemy import Engine
+from sqlalchemy.exc import OperationalError
+
+from outlive.errors import OutliveError
+from outlive.forecasting.forecast import Progress
+from outlive.jobs import forecasts
+from outlive.jobs.outcome import Outcome
+from outlive.jobs.ticker import every
+from outlive.problems import Problem
+from outlive.settings import Settings
+from outlive.store import leases
+from outlive.store.jobs import StoredJob
+
+KINDS: dict[str, Callable[[Engine, StoredJob, Progress], Outcome]] = {forecasts.KIND: forecasts.run}
+
+log = logging.getLogger(__name__)
+
+
+class LeaseLostError(Exception):
+    """The job was cancelled, or given to another worker."""
+
+
+def run_job(engine: Engine, settings: Settings, job_id: str) -> None:
+    with engine.begin() as connection:
+        job = leases.claim(connection, job_id, settings.lease_seconds)
+    if job is None:  # delivered twice, or cancelled while it waited
+        return
+    try:
+        _attempt(engine, settings, job)
+    except LeaseLostError:
+        log.info("Job %s is no longer this worker's", job.id)
+    except OperationalError:
+        log.exception("Job %s lost the database, and will run again", job.id)
+    except Exception as error:
+        with engine.begin() as connection:
+            leases.fail(connection, job, _problem(error, job, settings))
+
+
+def _attempt(engine: Engine, settings: Settings, job: StoredJob) -> None:
+    def renew(**progress: object) -> bool:
+        with engine.begin() as connection:
+            return leases.renew(connection, job, settings.lease_seconds, **progress)
+
+    def report(fraction: float, stage: str) -> None:
+        if not renew(fraction=fraction, stage=stage):
+            raise LeaseLostError
+
+    with every(settings.lease_seconds / 4, renew):
+        outcome = KINDS[job.kind](engine, job, report)
+        report(0.9, "storing")
+    warnings = list(dict.fromkeys([*job.warnings, *outcome.warnings]))
+    with engine.begin() as connection:
+        leases.succeed(connection, job, outcome.result, warnings, outcome.artifacts)
+
+
+def _problem(error: Exception, job: StoredJob, settings: Settings) -> Problem:
+    if isinstance(error, OutliveError):
+        return Problem.from_error(error)
+    if isinstance(error, SoftTimeLimitExceeded):
+        limit = f"The job passed its time limit of {settings.job_seconds} seconds."
+        return Problem.of(422, f"{limit} Use fewer populations or paths.")
+    log.exception("Job %s failed", job.id)
+    return Problem.of(
+        500,
+        f"The job met a fault in the service ({type(error).__name__}). Report it with the job's "
+        "id; the worker's log has the details.",
+    )

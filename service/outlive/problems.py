@@ -1,0 +1,36 @@
+"""Errors as RFC 9457 problem details, for responses and for failed jobs."""
+
+from http import HTTPStatus
+
+from pydantic import Field
+
+from outlive.errors import ConflictError, NotFoundError, OutliveError
+from outlive.records import Record
+
+
+class FieldError(Record):
+    pointer: str
+    """A JSON pointer into the body, or the name of a parameter."""
+    detail: str
+
+
+class Problem(Record):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    """The cause and the remedy."""
+    errors: list[FieldError] = Field(default_factory=list)
+
+    @classmethod
+    def of(cls, status: int, detail: str, errors: list[FieldError] | None = None) -> "Problem":
+        return cls(
+            title=HTTPStatus(status).phrase, status=status, detail=detail, errors=errors or []
+        )
+
+    @classmethod
+    def from_error(cls, error: OutliveError) -> "Problem":
+        status = {NotFoundError: 404, ConflictError: 409}.get(type(error), 422)
+        detail = error.detail.encode(errors="replace").decode()  # it may quote broken text
+        at_fault = [FieldError(pointer=error.pointer, detail=detail)] if error.pointer else []
+        return cls.of(status, detail, at_fault)

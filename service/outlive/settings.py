@@ -1,0 +1,48 @@
+"""How the service is deployed, from OUTLIVE_* environment variables."""
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, SecretStr, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+
+class Settings(BaseSettings):
+    """docs/operations.md describes each setting."""
+
+    model_config = SettingsConfigDict(env_prefix="OUTLIVE_", env_ignore_empty=True, frozen=True)
+
+    database_url: SecretStr | None = None
+    broker_url: SecretStr | None = None
+    data_dir: Path = Path("outlive-data")
+    queue: str = "outlive"
+    concurrency: int = Field(2, ge=1)
+    lease_seconds: float = Field(20, gt=0)
+    job_seconds: int = Field(3600, ge=1)
+    max_attempts: int = Field(3, ge=1)
+    max_upload_mb: int = Field(200, ge=1)
+    cache_mb: int = Field(512, ge=0)
+
+    @model_validator(mode="after")
+    def _shared_broker_needs_shared_database(self) -> Self:
+        if self.broker_url and not self.database_url:
+            raise ValueError("OUTLIVE_BROKER_URL is set, so set OUTLIVE_DATABASE_URL too")
+        return self
+
+    @property
+    def database(self) -> str:
+        if self.database_url is None:
+            return f"sqlite:///{self.data_dir.resolve() / 'outlive.sqlite'}"
+        scheme, _, rest = self.database_url.get_secret_value().partition(":")
+        return f"{'postgresql+psycopg' if scheme in ('postgres', 'postgresql') else scheme}:{rest}"
+
+    @property
+    def broker_file(self) -> Path | None:
+        """The embedded broker's disposable database, if there is no other broker."""
+        return None if self.broker_url else self.data_dir.resolve() / "broker.sqlite"
+
+    @property
+    def broker(self) -> str:
+        if self.broker_url is None:
+            return f"sqla+sqlite:///{self.broker_file}"
+        return self.broker_url.get_secret_value()

@@ -1,0 +1,107 @@
+"""What is stored, as bytes: named arrays with a JSON header, in numpy's zip format. No pickles."""
+
+import io
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import TypeAdapter
+
+from outlive.data.surface import Population, Series, Surface
+from outlive.errors import ConflictError
+from outlive.forecasting.projection import Projection, RateProjection
+from outlive.forecasting.single_ages import SingleAges
+from outlive.models import AnyModel
+from outlive.timeseries.simulation import Paths
+
+FORMAT_VERSION = 1
+
+Arrays = dict[str, NDArray[Any]]
+_MODEL: TypeAdapter[AnyModel] = TypeAdapter(AnyModel)
+
+
+def pack_population(population: Population) -> bytes:
+    if isinstance(population, Series):
+        return _pack({}, vars(population))
+    arrays = {name: each for name, each in vars(population).items() if name != "sex"}
+    return _pack({"sex": population.sex}, arrays)
+
+
+def unpack_population(content: bytes) -> Population:
+    header, arrays = _unpack(content)
+    return Surface(**arrays, sex=header["sex"]) if "sex" in header else Series(**arrays)
+
+
+def pack_projection(projection: Projection) -> bytes:
+    header = {
+        "model": projection.model.model_dump(mode="json"),
+        "factor_names": projection.factor_names,
+        "first_year": projection.first_year,
+        "horizon": projection.horizon,
+    }
+    groups: dict[str, Mapping[str, Any]] = {
+        "constants": projection.constants,
+        "paths": vars(projection.paths),
+        "history": {"factors": projection.history},
+    }
+    if isinstance(projection, RateProjection):
+        header["sex"] = projection.sex
+        groups["single_ages"] = vars(projection.single_ages)
+        groups["observed"] = {"rates": projection.observed}
+    return _pack(
+        header,
+        {
+            f"{group}.{name}": each
+            for group, arrays in groups.items()
+            for name, each in arrays.items()
+        },
+    )
+
+
+def unpack_projection(content: bytes) -> Projection:
+    header, arrays = _unpack(content)
+
+    def group(prefix: str) -> Arrays:
+        return {
+            k.partition(".")[2]: each for k, each in arrays.items() if k.startswith(f"{prefix}.")
+        }
+
+    projection = Projection(
+        model=_MODEL.validate_python(header["model"]),
+        constants=group("constants"),
+        factor_names=tuple(header["factor_names"]),
+        history=arrays["history.factors"],
+        paths=Paths(**group("paths")),
+        first_year=header["first_year"],
+        horizon=header["horizon"],
+    )
+    if "sex" not in header:
+        return projection
+    return RateProjection(
+        **vars(projection),
+        single_ages=SingleAges(**group("single_ages")),
+        sex=header["sex"],
+        observed=arrays["observed.rates"],
+    )
+
+
+def _pack(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
+    text = json.dumps({"format": FORMAT_VERSION, **header}).encode()
+    given = {name: array for name, array in arrays.items() if array is not None}
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, header=np.frombuffer(text, np.uint8), **given)
+    return buffer.getvalue()
+
+
+def _unpack(content: bytes) -> tuple[dict[str, Any], Arrays]:
+    with np.load(io.BytesIO(content), allow_pickle=False) as stored:
+        arrays = dict(stored)
+    header = json.loads(arrays.pop("header").tobytes())
+    if header["format"] > FORMAT_VERSION:
+        raise ConflictError(
+            f"This was stored in format {header['format']} by a later release of Outlive, and "
+            f"this release reads up to format {FORMAT_VERSION}. Upgrade the service."
+        )
+    return header, arrays

@@ -1,0 +1,104 @@
+"""Jobs as workers see them. Each change is one atomic UPDATE, so a job ends exactly once.
+
+A worker's writes are fenced by its attempt number: once a job is cancelled, or given up for lost,
+they match no row.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, insert, select, update
+
+from outlive import __version__
+from outlive.problems import Problem
+from outlive.records import Note, Record
+from outlive.store.database import Clock
+from outlive.store.jobs import StoredJob
+from outlive.store.tables import artifacts, jobs
+
+_RESENT_AT_ONCE = 100
+
+
+def claim(connection: Connection, job_id: str, seconds: float) -> StoredJob | None:
+    """The job, if it was still waiting for a worker."""
+    statement = (
+        update(jobs)
+        .where(jobs.c.id == job_id, jobs.c.status == "queued")
+        .values(
+            status="running",
+            stage="starting",
+            attempt=jobs.c.attempt + 1,
+            engine_version=__version__,
+            due_at=Clock(seconds),
+            started_at=Clock(),
+        )
+    )
+    row = connection.execute(statement.returning(jobs)).mappings().first()
+    return StoredJob(**row) if row else None
+
+
+def renew(connection: Connection, job: StoredJob, seconds: float, **progress: Any) -> bool:
+    """Whether the lease was still held."""
+    return _fenced(connection, job, due_at=Clock(seconds), **progress)
+
+
+def succeed(
+    connection: Connection,
+    job: StoredJob,
+    result: Record,
+    warnings: Sequence[Note],
+    contents: Iterable[tuple[str, bytes]],
+) -> None:
+    notes = [note.model_dump() for note in warnings]
+    summary = result.model_dump(mode="json")
+    if _fenced(connection, job, **_ending("succeeded"), fraction=1, result=summary, warnings=notes):
+        for name, content in contents:
+            row = {"job_id": job.id, "tenant": job.tenant, "name": name, "content": content}
+            connection.execute(insert(artifacts), row)
+
+
+def fail(connection: Connection, job: StoredJob, problem: Problem) -> None:
+    _fenced(connection, job, **_ending("failed"), error=problem.model_dump())
+
+
+def recover_expired(connection: Connection, max_attempts: int, back_off_seconds: float) -> None:
+    """Queue again the jobs whose workers fell silent, each time a little later; or fail them."""
+    expired = update(jobs).where(jobs.c.status == "running", jobs.c.due_at <= Clock())
+    problem = Problem.of(
+        500,
+        f"The job's worker was lost {max_attempts} time(s), perhaps for lack of memory. Try fewer "
+        "paths or populations, or ask the operator to look at the workers' logs.",
+    )
+    connection.execute(
+        expired.where(jobs.c.attempt >= max_attempts).values(
+            **_ending("failed"), error=problem.model_dump()
+        )
+    )
+    for attempt in range(1, max_attempts):
+        due = Clock(back_off_seconds * (2 ** (attempt - 1) - 1))
+        connection.execute(
+            expired.where(jobs.c.attempt == attempt).values(
+                status="queued", stage="queued", fraction=0, due_at=due
+            )
+        )
+
+
+def take_overdue(connection: Connection, resend_seconds: float) -> list[str]:
+    """The queued jobs whose messages may have been lost. Of racing sweepers, one gets each."""
+    overdue = (jobs.c.status == "queued") & (jobs.c.due_at <= Clock())
+    longest = select(jobs.c.id).where(overdue).order_by(jobs.c.due_at).limit(_RESENT_AT_ONCE)
+    statement = (
+        update(jobs)
+        .where(overdue, jobs.c.id.in_(longest.with_for_update(skip_locked=True)))
+        .values(due_at=Clock(resend_seconds))
+    )
+    return sorted(connection.scalars(statement.returning(jobs.c.id)))
+
+
+def _ending(status: str) -> dict[str, Any]:
+    return {"status": status, "stage": status, "due_at": None, "finished_at": Clock()}
+
+
+def _fenced(connection: Connection, job: StoredJob, **values: Any) -> bool:
+    held = (jobs.c.id == job.id) & (jobs.c.attempt == job.attempt) & (jobs.c.status == "running")
+    return connection.execute(update(jobs).where(held).values(**values)).rowcount == 1
