@@ -12,6 +12,7 @@ Objective = Callable[[Floats], tuple[Floats, Floats]]
 """For a predictor, the log-likelihood's slope and its curvature (negated) in each cell."""
 
 _MOST_SWEEPS = 5000
+_WIDEST_RANGE = 20  # of one age's log rates; beyond it, b(x) is on its way to infinity
 _TOLERANCE = 1e-9  # on the largest move of a fitted log rate in one sweep
 
 
@@ -69,11 +70,10 @@ def maximise(objective: Objective, start: Bilinear) -> Bilinear:
         a, b = a + share * step_a, b + share * step_b
         k = k + index_step(objective, Bilinear(a, b, k))
         before, predictor = predictor, Bilinear(a, b, k).predictor
-        moved = np.abs(predictor - before).max()
-        if moved < _TOLERANCE:
-            return Bilinear(a, b, k)
-        if not np.abs(predictor).max() < 200:
+        if not np.ptp(predictor, axis=1).max() < _WIDEST_RANGE:
             break
+        if np.abs(predictor - before).max() < _TOLERANCE:
+            return Bilinear(a, b, k)
     raise FitError(
         "The Lee-Carter fit did not converge: the deaths are too few, or share too little of a "
         "trend, to settle b(x) at every age. Use wider age groups, fewer ages or method 'svd'."

@@ -130,9 +130,9 @@ class LeeCarter(RateModel):
             for _ in range(100):
                 here = gap(k)
                 step = np.clip(1e-6 * here / (gap(k + 1e-6 * unit) - here), -0.5, 0.5)
-                k = np.subtract(k, step * unit)
+                k = k - step * unit
                 if np.abs(step).max() < 1e-11:
-                    return k
+                    return np.asarray(k)
         raise FitError(
             f"No k(t) meets adjust '{self.adjust}' in some year, because b(x) has both signs. "
             "Use adjust 'none' or 'deaths_by_age', or fit fewer ages."

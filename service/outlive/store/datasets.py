@@ -2,7 +2,6 @@
 
 from datetime import datetime
 
-from pydantic import Field
 from sqlalchemy import Connection, Select, func, insert, select
 
 from outlive.data.dataset import Dataset
@@ -41,7 +40,8 @@ class DatasetVersion(Record):
     created_at: datetime
     digest: str
     """The same for the same cells, however they were written."""
-    naming: tuple[str, ...] | None = Field(exclude=True)
+    naming: tuple[str, ...] | None
+    """The columns that make up the populations' names, which later versions must keep."""
 
     def require(self, population: str | None) -> str:
         """The name of a population that it has; of its only one, if none is named."""

@@ -1,19 +1,20 @@
 """An ARIMA model for each series, with shocks correlated between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from outlive.arrays import Floats
 from outlive.records import Note
-from outlive.timeseries.arma import Arma, ArmaFits, Method, largest_root
+from outlive.timeseries.arma import Arma, ArmaFits, Method
 from outlive.timeseries.base import Dynamics, FittedDynamics, require_years
 from outlive.timeseries.panel import Panel
 from outlive.timeseries.reports import Choice, SeparateReport, SeriesEquation
-from outlive.timeseries.system import UNIT_ROOT, System, pulled_in, square_root
+from outlive.timeseries.system import System, drawn_volatility, square_root
 from outlive.timeseries.unit_roots import KPSS_LEVEL_5_PERCENT, kpss_level
 
 MOST_TERMS = 5
@@ -50,8 +51,12 @@ class Arima(Dynamics):
         def draw(count: int, rng: np.random.Generator) -> System:
             # Trends are estimated from the same shocks, so their errors are correlated alike.
             errors = rng.standard_normal((count, 2, len(equations))) @ square_root(correlation)
-            drawn = [each.draw(errors[..., i], rng) for i, each in enumerate(equations)]
-            return _system(equations, drawn, covariance)
+            freedom = min(len(each.arma.data) - each.arma.coefficient_count for each in equations)
+            volatility = drawn_volatility(count, freedom, rng)
+            drawn = [
+                each.draw(errors[..., i] * volatility, rng) for i, each in enumerate(equations)
+            ]
+            return replace(_system(equations, drawn, covariance), volatility=volatility)
 
         report = SeparateReport(
             type=self.type,
@@ -65,7 +70,7 @@ class Arima(Dynamics):
             series={equation.name: equation.report() for equation in equations},
             choices=[choice for equation in equations for choice in equation.choices],
         )
-        system = _system(equations, [equation.estimates for equation in equations], covariance)
+        system = _system(equations, [_Estimates.of(each.arma) for each in equations], covariance)
         warnings = [note.about(each.name) for each in equations for note in each.warnings()]
         return FittedDynamics(system, draw, report, warnings)
 
@@ -108,13 +113,17 @@ class Arima(Dynamics):
         return ArmaFits(response, np.vander(time, powers, increasing=True), self.method)
 
 
-@dataclass(frozen=True)
-class _Estimates:
+class _Estimates(NamedTuple):
     """One equation's coefficients, with or without a leading axis of draws."""
 
     ar: Floats
     ma: Floats
     trend: Floats  # the differenced series' mean, then its slope, as far as it has them
+    last_shocks: Floats
+
+    @classmethod
+    def of(cls, fit: Arma) -> "_Estimates":
+        return cls(fit.ar, fit.ma, fit.coefficients, fit.last_shocks())
 
 
 @dataclass(frozen=True)
@@ -125,21 +134,20 @@ class _Equation:
     arma: Arma
     choices: list[Choice]
 
-    @property
-    def estimates(self) -> _Estimates:
-        return _Estimates(self.arma.ar, self.arma.ma, self.arma.coefficients)
+    @cached_property
+    def _alternatives(self) -> tuple[_Estimates, Floats, Floats]:
+        """Their estimates, the square roots of their trends' covariances, and their chances."""
+        fits, chances = self.arma.alternatives()
+        estimates = _Estimates(*map(np.array, zip(*map(_Estimates.of, fits), strict=True)))
+        return estimates, np.array([square_root(f.coefficient_covariance()) for f in fits]), chances
 
     def draw(self, trend_errors: Floats, rng: np.random.Generator) -> _Estimates:
-        fit, p = self.arma, len(self.arma.ar)
-        centre = np.r_[fit.ar, fit.ma]
-        errors = pulled_in(
-            rng.standard_normal((len(trend_errors), len(centre)))
-            @ square_root(fit.arma_covariance()),
-            lambda tried: largest_root(*np.hsplit(centre + tried, [p])) > UNIT_ROOT,
-        )
-        spread = square_root(fit.coefficient_covariance())
-        trend = fit.coefficients + trend_errors[:, : len(spread)] @ spread
-        return _Estimates(fit.ar + errors[:, :p], fit.ma + errors[:, p:], trend)
+        """ARMA coefficients, and then the trend given them."""
+        estimates, spreads, chances = self._alternatives
+        picks = rng.choice(len(chances), len(trend_errors), p=chances)
+        drawn = _Estimates(*(each[picks] for each in estimates))
+        errors = trend_errors[:, None, : spreads.shape[1]] @ spreads[picks]
+        return drawn._replace(trend=drawn.trend + errors[:, 0])
 
     def report(self) -> SeriesEquation:
         fit, d = self.arma, self.differences
@@ -204,7 +212,7 @@ def _system(
         slope=np.stack(slopes, axis=-1),
         covariance=covariance,
         last_values=np.column_stack([each.series[::-1][: ar.shape[-2]] for each in equations]),
-        last_shocks=_side_by_side([each.arma.last_shocks() for each in equations]),
+        last_shocks=_side_by_side([each.last_shocks for each in estimates]),
     )
 
 

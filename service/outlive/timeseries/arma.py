@@ -12,14 +12,16 @@ import numpy as np
 from scipy.linalg import lapack, toeplitz
 from scipy.optimize import leastsq
 from scipy.signal import lfilter
+from scipy.special import softmax
 
 from outlive.arrays import Floats
-from outlive.timeseries.system import root_moduli
+from outlive.timeseries.system import root_moduli, square_root
 
 Method = Literal["likelihood", "conditional"]
 
 # Partial autocorrelations stay this far inside (-1, 1), so that autocovariances exist.
 _EDGE = 0.9999
+_ALTERNATIVES = 200  # pairs of them
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,11 @@ class Arma:
     def scaled_residuals(self) -> Floats:
         """Least squares on these is maximum likelihood."""
         return self.residuals * float(np.exp(self._whitened[1] / 2))
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the regressors leave nothing to explain, as on a straight line."""
+        return bool(np.linalg.norm(self.residuals) <= 1e-11 * np.linalg.norm(self.data[:, 0]))
 
     @property
     def coefficient_count(self) -> int:
@@ -104,14 +111,34 @@ class Arma:
         regressors = self._whitened[0][:, 1:]
         return self.variance * np.linalg.inv(regressors.T @ regressors)
 
-    def arma_covariance(self) -> Floats:
-        """The Gauss-Newton covariance of the estimates of ar and then ma."""
+    def alternatives(self) -> tuple[list["Arma"], Floats]:
+        """Fits that the data also allow, and their probabilities: an importance sample.
+
+        A normal approximation alone is poor where AR and MA roots nearly cancel. It strays along
+        the ridge to near-unit roots that the likelihood rules out, and those paths run away.
+        """
+        centre, p = np.r_[self.ar, self.ma], len(self.ar)
+        if not len(centre) or self.is_exact:
+            return [self], np.ones(1)
+        # Fixed points, as in a quadrature: the randomness comes from choosing among them.
+        normals = np.random.default_rng(0).standard_normal((_ALTERNATIVES, len(centre)))
+        normals = np.vstack([np.zeros(len(centre)), normals, -normals])
+        points = centre + 1.3 * normals @ self._spread()
+        allowed = largest_root(points[:, :p], points[:, p:]) < _EDGE
+        allowed[0] = True
+        fits = [Arma(self.data, self.method, each[:p], each[p:]) for each in points[allowed]]
+        proposal = -np.square(normals[allowed]).sum(axis=1) / 2
+        return fits, softmax([fit.log_likelihood for fit in fits] - proposal)
+
+    def _spread(self) -> Floats:
+        """The square root of the Gauss-Newton covariance of ar and ma, kept finite on a ridge."""
         estimates, step = np.r_[self.ar, self.ma], 1e-7
         jacobian = np.empty((len(estimates), len(self.data)))
         for row, moved in enumerate(estimates + step * np.eye(len(estimates))):
             neighbour = Arma(self.data, self.method, *np.split(moved, [len(self.ar)]))
             jacobian[row] = (neighbour.scaled_residuals - self.scaled_residuals) / step
-        return self.variance * np.linalg.pinv(jacobian @ jacobian.T, hermitian=True)
+        information = jacobian @ jacobian.T / self.variance + 4 * np.eye(len(estimates))
+        return square_root(np.linalg.inv(information))
 
 
 class ArmaFits:
@@ -157,9 +184,9 @@ class ArmaFits:
 
     def _improved(self, ar: Floats, ma: Floats) -> Arma:
         data, method, p = self._plain.data, self._plain.method, len(ar)
-        size = float(np.linalg.norm(self._plain.residuals))
-        if size <= 1e-11 * np.linalg.norm(data[:, 0]):  # nothing is left to explain
+        if self._plain.is_exact:
             return Arma(data, method, 0 * ar, 0 * ma)
+        size = float(np.linalg.norm(self._plain.residuals))
 
         def at(free: Floats) -> Arma:
             return Arma(data, method, _stationary(free[:p]), _invertible(free[p:]))
@@ -212,7 +239,7 @@ def _unconstrained(ar: Floats) -> Floats:
     partial = ar.copy()
     for k in range(len(ar) - 1, 0, -1):
         partial[:k] = (partial[:k] + partial[k] * partial[k - 1 :: -1]) / (1 - partial[k] ** 2)
-    return np.arctanh(np.clip(partial / _EDGE, -_EDGE, _EDGE))
+    return np.asarray(np.arctanh(np.clip(partial / _EDGE, -_EDGE, _EDGE)))
 
 
 def _invertible(ma: Floats) -> Floats:

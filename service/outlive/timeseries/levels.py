@@ -1,7 +1,7 @@
 """The VAR in levels, which is the form that a VECM takes too."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from outlive.arrays import Bools, Floats
 from outlive.records import Note
 from outlive.timeseries.panel import Panel
 from outlive.timeseries.regression import Regression
-from outlive.timeseries.system import UNIT_ROOT, System, pulled_in, root_moduli, square_root
+from outlive.timeseries.system import UNIT_ROOT, System, drawn_volatility, root_moduli, square_root
 
 
 @dataclass(frozen=True)
@@ -91,8 +91,24 @@ class LevelsFit:
             return root_moduli(drawn.ar)[:, 0] > limit
 
         errors = rng.standard_normal((count, *fit.coefficients.shape)) @ square_root(fit.covariance)
-        errors[:, split:] = pulled_in(errors[:, split:], explodes)
-        return self.to_levels(fit.coefficients + inverse @ errors).system(panel, fit.covariance)
+        volatility = drawn_volatility(count, len(fit.residuals) - len(fit.coefficients), rng)
+        errors *= volatility[..., None]
+        errors[:, split:] = _pulled_in(errors[:, split:], explodes)
+        system = self.to_levels(fit.coefficients + inverse @ errors).system(panel, fit.covariance)
+        return replace(system, volatility=volatility)
+
+
+def _pulled_in(errors: Floats, explodes: Callable[[Floats], Bools]) -> Floats:
+    """Drawn errors of an estimate [draw, ...], each shrunk until its system does not explode.
+
+    Redrawing instead would hardly end for a large system with several roots near 1.
+    """
+    shrunk = errors.copy()
+    suspects = np.arange(len(errors))
+    for factor in (0.8, 0.8, 0.7, 0.7, 0.5, 0.5, 0.5, 0.0):
+        suspects = suspects[explodes(shrunk[suspects])]
+        shrunk[suspects] *= factor
+    return shrunk
 
 
 def by_lag(coefficients: Floats) -> Floats:

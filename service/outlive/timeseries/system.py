@@ -1,11 +1,10 @@
 """The linear Gaussian system that every kind of dynamics ends as."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from outlive.arrays import Bools, Floats
+from outlive.arrays import Floats
 
 # A unit root comes out of an eigenvalue routine a little to either side of 1.
 UNIT_ROOT = 1 + 1e-6
@@ -15,8 +14,8 @@ UNIT_ROOT = 1 + 1e-6
 class System:
     """y(h) = constant + slope h + sum ar[i] y(h-1-i) + e(h) + sum ma[j] e(h-1-j), h years ahead.
 
-    Coefficients may have a leading axis of parameter draws, one for each path. Where no series
-    enters another's equation, `ar` and `ma` hold just their diagonals, as a single column.
+    Coefficients and last shocks may have a leading axis of parameter draws, one for each path.
+    Where no series enters another's equation, `ar` and `ma` hold just their diagonals, as a column.
     """
 
     ar: Floats  # [lag, equation, series]
@@ -26,12 +25,13 @@ class System:
     covariance: Floats  # of e
     last_values: Floats  # [lag, series], latest first
     last_shocks: Floats  # [lag, series], latest first
+    volatility: Floats | float = 1.0  # what each path's shocks are multiplied by, as [path, 1]
 
     def run(self, shocks: Floats) -> Floats:
         """The values that follow from shocks, both as [step, path, series]."""
-        values, errors = list(self.last_values), list(self.last_shocks)
+        values, errors = list(self.last_values), list(np.moveaxis(self.last_shocks, -2, 0))
         result = np.empty_like(shocks)
-        for step, shock in enumerate(shocks):
+        for step, shock in enumerate(shocks * self.volatility):
             value = self.constant + self.slope * (step + 1) + shock
             for coefficients, past in ((self.ar, values), (self.ma, errors)):
                 for lag, earlier in enumerate(past):
@@ -66,6 +66,12 @@ def _times(matrix: Floats, vectors: Floats) -> Floats:
     return product
 
 
+def drawn_volatility(count: int, freedom: int, rng: np.random.Generator) -> Floats:
+    """For the error in a variance estimated on so many degrees of freedom: it makes shocks t."""
+    freedom = max(freedom, 3)  # with fewer, they would have no variance
+    return np.sqrt(freedom / rng.chisquare(freedom, (count, 1)))
+
+
 def square_root(covariance: Floats) -> Floats:
     """R such that z @ R has this covariance for standard normal z. It may be singular.
 
@@ -89,16 +95,3 @@ def root_moduli(ar: Floats) -> Floats:
     companion[..., size:, :-size] = np.eye((lags - 1) * size)
     moduli: Floats = np.sort(np.abs(np.linalg.eigvals(companion)))[..., ::-1]
     return moduli
-
-
-def pulled_in(errors: Floats, explodes: Callable[[Floats], Bools]) -> Floats:
-    """Drawn errors of an estimate [draw, ...], each shrunk until its system does not explode.
-
-    Redrawing instead would hardly end for a large system with several roots near 1.
-    """
-    shrunk = errors.copy()
-    suspects = np.arange(len(errors))
-    for factor in (0.8, 0.8, 0.7, 0.7, 0.5, 0.5, 0.5, 0.0):
-        suspects = suspects[explodes(shrunk[suspects])]
-        shrunk[suspects] *= factor
-    return shrunk

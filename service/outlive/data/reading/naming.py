@@ -71,4 +71,4 @@ def _count_distinct(cells: pd.DataFrame, labels: list[str]) -> int:
 
 
 def _described(naming: Naming) -> str:
-    return listing(label.removeprefix("other ") for label in naming) or "nothing"
+    return listing(naming) or "nothing"

@@ -148,5 +148,5 @@ def _key_columns(header: list[str], rows: list[list[str]], taken: set[int]) -> d
         if role and role not in keys:
             keys[role] = position
         elif name and position not in taken and (role or not _holds_numbers(rows, position)):
-            keys[f"other {vocabulary.plain(name)}"] = position
+            keys[f"{vocabulary.plain(name)} column"] = position
     return keys

@@ -1,0 +1,117 @@
+"""openapi.json, and what holds for every route in it."""
+
+import json
+
+import jsonschema
+import pytest
+
+from outlive.api import examples
+from outlive.api.app import create_app
+from outlive.api.cache import ProjectionCache
+from outlive.api.formats import to_csv
+from outlive.settings import Settings
+from outlive.store.formats import pack_projection
+from tests.support.deployment import body, problem
+from tests.support.shared import ROOT
+from tests.support.simulated import denmark, run
+
+DOCUMENT = json.loads((ROOT / "openapi.json").read_text())
+OPERATIONS = [
+    (method, path, operation)
+    for path, methods in DOCUMENT["paths"].items()
+    for method, operation in methods.items()
+]
+
+
+def example_requests(path, operation, job_id):
+    """Keyword arguments for httpx, from the examples in the document."""
+    given = {"path": {}, "query": {}, "header": {}}
+    for parameter in operation.get("parameters", []):
+        if found := parameter["schema"].get("examples"):
+            given[parameter["in"]][parameter["name"]] = found[0]
+    content = operation.get("requestBody", {}).get("content", {}).get("application/json")
+    bodies = [None]
+    if content:
+        bodies = [each["value"] for each in content.get("examples", {}).values()] or [
+            content["example"]
+        ]
+    for each in bodies:
+        request = {"url": path.format(**given["path"]), "params": given["query"], "json": each}
+        yield json.loads(json.dumps(request).replace(examples.JOB_ID, job_id)) | {
+            "headers": given["header"]
+        }
+
+
+def test_the_committed_document_is_current():
+    assert create_app(Settings()).openapi() == DOCUMENT, "run `make openapi`"
+
+
+def test_every_operation_has_a_description_and_an_example_that_works(client):
+    job_id = examples.JOB_ID
+    for method, path, operation in OPERATIONS:
+        assert operation["description"]
+        target = job_id
+        if path.endswith("/cancel"):
+            target = client.submit(examples.POPULATION, paths=100_000).json()["id"]
+        for request in example_requests(path, operation, target):
+            response = client.request(method, **request)
+            assert response.is_success, (method, path, response.text)
+            kind = response.headers["content-type"].partition(";")[0]
+            described = operation["responses"][str(response.status_code)]["content"][kind]
+            if kind == "application/json":
+                jsonschema.validate(response.json(), described["schema"] | DOCUMENT)
+            if (method, path) == ("post", "/v1/forecasts"):
+                job_id = response.json()["id"]
+
+
+def test_every_route_but_health_wants_a_key(production):
+    with production.client() as nobody, production.client("olk_wrong") as stranger:
+        for method, path, operation in OPERATIONS:
+            request = next(example_requests(path, operation, examples.JOB_ID))
+            for client in (nobody, stranger):
+                response = client.request(method, **request)
+                if path.startswith("/health"):
+                    assert response.status_code == 200
+                else:
+                    assert "outlive keys create" in problem(response, 401)
+                    assert response.headers["www-authenticate"] == "Bearer"
+
+
+def test_another_tenant_sees_nothing(service, client):
+    body(client.put(f"/v1/datasets/{examples.DATASET}", json=examples.DATASET_BODY), 201)
+    job = client.forecast(examples.POPULATION)
+    body(client.quote(job))  # so that it is cached
+    with service.new_tenant() as other:
+        for method, path, operation in OPERATIONS:
+            if method == "put" or path.startswith("/health"):
+                continue
+            response = other.request(method, **next(example_requests(path, operation, job["id"])))
+            if method == "get" and "{" not in path:
+                assert body(response)["items"] == []
+            else:
+                problem(response, 404)
+
+
+def test_keyless_mode_serves_only_local_callers(embedded):
+    with embedded.client() as client:
+        body(client.get("/v1/jobs", headers={"Origin": embedded.url}))
+        for headers in ({"Host": "example.com"}, {"Origin": "https://example.com"}):
+            assert "localhost" in problem(client.get("/v1/jobs", headers=headers), 403)
+
+
+def test_the_frameworks_own_errors_are_problems(client):
+    assert "/openapi.json" in problem(client.get("/v2"), 404)
+    assert "method" in problem(client.delete("/v1/jobs"), 405)
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@a", " =a"])
+def test_text_in_a_csv_is_never_a_formula(text):
+    assert to_csv([[text, -1.5, float("nan")]]) == f"'{text},-1.5,\r\n"
+
+
+def test_the_cache_forgets_what_was_used_longest_ago():
+    content = pack_projection(run(denmark()["male"], paths=1).projections["p"])
+    cache, reads = ProjectionCache(2 * len(content)), []
+    for key in "abacab":
+        cache.get(key, lambda key=key: reads.append(key) or content)
+    assert reads == ["a", "b", "c", "b"]

@@ -1,0 +1,111 @@
+"""What survives when processes and messages are lost."""
+
+import psutil
+import pytest
+import redis
+from sqlalchemy import func, select
+
+from outlive.data.sample import sample_csv
+from outlive.store.tables import artifacts
+from tests.support import deployment
+from tests.support.deployment import body, free_port, problem, until
+
+SLOW = {"model": {"type": "heligman_pollard"}, "dynamics": {"type": "arima"}, "paths": 100}
+
+
+def running(client, job):
+    until(lambda: client.ok(f"/v1/jobs/{job['id']}")["status"] == "running")
+
+
+def test_a_quote_is_the_same_after_every_process_restarts(tmp_path):
+    with deployment.production(tmp_path) as service:
+        made = service.command("keys", "create", "acme")
+        (key,) = made.stdout.splitlines()
+        with service.client(key) as client:
+            client.upload("dk", table=sample_csv())
+            job = client.forecast("dk/female", "dk/male", dynamics={"type": "vecm"})
+            before = body(client.quote(job, "dk/male", frequency=12))
+        service.kill()
+        assert service.command("migrate").returncode == 0
+        service.start("worker", "api")
+        with service.client(key) as client:
+            assert body(client.quote(job, "dk/male", frequency=12)) == before
+            again = client.forecast(*job["spec"].pop("populations"), **job["spec"])
+            repeated = body(client.quote(again, "dk/male", frequency=12))
+        assert repeated["intervals"] == before["intervals"]
+        assert before["standard_deviation"] > 0
+
+
+def test_jobs_outlive_a_lost_message_and_a_killed_worker(tmp_path):
+    with (
+        deployment.production(tmp_path, start=["api"], lease_seconds=2) as service,
+        service.new_tenant() as client,
+    ):
+        client.upload("dk", table=sample_csv())
+        job = body(client.submit("dk/female", **SLOW), 202)
+        assert "still queued" in problem(client.quote(job), 409)
+        with redis.Redis.from_url(deployment.REDIS) as broker:
+            assert broker.delete(service.settings.queue) == 1
+
+        service.start("worker")
+        running(client, job)
+        service.kill("worker")
+        service.start("worker")
+        ended = client.ended(job)
+        assert (ended["status"], ended["attempts"]) == ("succeeded", 2)
+        with service.engine.connect() as connection:
+            assert connection.scalar(select(func.count()).select_from(artifacts)) == 3
+
+
+def test_jobs_are_accepted_while_the_broker_is_down(tmp_path):
+    nobody = f"redis://127.0.0.1:{free_port()}"
+    with (
+        deployment.production(tmp_path, ["api"], broker_url=nobody, lease_seconds=2) as service,
+        service.new_tenant() as client,
+    ):
+        client.upload("dk", table=sample_csv())
+        job = body(client.submit("dk/female"), 202)
+        assert "broker" in problem(client.get("/health/ready"), 503)
+        service.values["broker_url"] = deployment.REDIS
+        service.start("worker")
+        assert client.ended(job)["status"] == "succeeded"
+
+
+def test_a_job_past_its_time_limit_fails_with_the_reason(tmp_path):
+    with deployment.embedded(tmp_path, job_seconds=1) as service, service.client() as client:
+        client.upload("dk", table=sample_csv())
+        job = body(client.submit("dk/female", "dk/male", wait=60, **{**SLOW, "paths": 20000}), 201)
+        assert (job["status"], job["attempts"]) == ("failed", 1)
+        assert "time limit of 1 second" in job["error"]["detail"]
+
+
+@pytest.mark.parametrize("ending", ["kill", "terminate"])
+def test_the_embedded_worker_ends_with_its_parent_and_the_data_stay(tmp_path, ending):
+    with deployment.embedded(tmp_path) as service, service.client() as client:
+        client.upload("dk", table=sample_csv())
+        job = client.forecast("dk/female")
+        before = body(client.quote(job))
+        assert "Another `outlive serve`" in service.command("serve").stderr
+
+        parent = service.processes["serve"]
+        family = parent.children(recursive=True)
+        assert len(family) >= 2
+        getattr(parent, ending)()
+        parent.wait()
+        until(lambda: not any(map(is_alive, family)))
+        service.start("serve")
+        assert body(client.quote(job)) == before
+
+
+def test_a_dead_embedded_worker_is_replaced(tmp_path):
+    with deployment.embedded(tmp_path, lease_seconds=2) as service, service.client() as client:
+        client.upload("dk", table=sample_csv())
+        service.processes["serve"].children()[0].kill()
+        client.forecast("dk/female")
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
