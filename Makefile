@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo serve test lint format openapi lock
+.PHONY: install demo serve test bench lint format openapi lock
 
 install: .venv/installed
 
@@ -22,6 +22,9 @@ serve: install
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+bench: install
+	$(BIN)/python benchmarks/worker_memory.py
 
 lint: install
 	$(BIN)/ruff check .

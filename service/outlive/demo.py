@@ -21,7 +21,7 @@ _POPULATIONS = ["denmark/female", "denmark/male"]
 
 
 def run_demo() -> None:
-    with _temporary_service() as client:
+    with temporary_service() as client:
         dataset = _body(client.put("/v1/datasets/denmark", files={"table": sample_csv()}))
         first, last = dataset["populations"][0]["years"]
         print(f"Uploaded Danish deaths and person-years, {first}-{last} (Statistics Denmark).")
@@ -63,7 +63,7 @@ def _body(response: httpx.Response) -> Any:
 
 
 @contextmanager
-def _temporary_service() -> Iterator[httpx.Client]:
+def temporary_service() -> Iterator[httpx.Client]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     # Whatever deployment the shell points at, the demo must not write to it.

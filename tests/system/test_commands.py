@@ -1,5 +1,6 @@
 """The command line, the wheel and the Compose file."""
 
+import json
 import os
 import re
 import shutil
@@ -68,3 +69,14 @@ def test_the_compose_file_runs_real_commands_with_real_settings():
             <= set(services[name]["environment"])
             <= known
         )
+
+
+def test_the_readmes_curl_commands_work(embedded):
+    (script,) = re.findall(r"```sh\n(curl.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    local = script.replace("localhost:8000", f"localhost:{embedded.port}")
+    environment = {**os.environ, "no_proxy": "localhost"}
+    done = subprocess.run(
+        ["sh", "-ec", local], cwd=ROOT, env=environment, capture_output=True, text=True
+    )
+    assert "year,central,lower_80,upper_80,lower_95,upper_95\n2013,20." in done.stdout
+    assert 13 < json.loads(done.stdout.splitlines()[-1])["central"] < 15
