@@ -10,7 +10,7 @@ from tests.support.simulated import codes, denmark, run, surface, thinned
 
 
 def resolved(populations, **settings):
-    return resolve(ForecastSettings(**settings), populations)
+    return resolve(ForecastSettings(**settings), populations)[::2]
 
 
 def test_defaults_are_the_span_that_can_be_fitted_well(rng):

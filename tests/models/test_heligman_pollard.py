@@ -63,7 +63,7 @@ def test_parameters_can_be_fixed_at_a_value_or_at_their_median():
     first_pass, _ = parameters(HeligmanPollard(fixed={"B": 1}, regularise=False), surface(rates()))
     assert_allclose(found["B"], 1)
     assert_allclose(found["F"], np.median(first_pass["F"]))
-    assert len(fit.factors) == model.factor_count(surface(rates())) == 6
+    assert len(fit.factors) == len(model.factor_names(surface(rates()))) == 6
 
 
 @pytest.mark.parametrize("name", "ABCDEFGHK")

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from outlive.timeseries import Var, Vecm
-from outlive.timeseries.lags import select_lags
+from outlive.timeseries.joint import select_lags
 from tests.support.shared import reference
 from tests.support.simulated import panel
 

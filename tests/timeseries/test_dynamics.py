@@ -184,13 +184,13 @@ def test_an_exact_line_goes_on(dynamics, slope):
 
 def test_what_cannot_be_fitted_is_refused_with_its_numbers(rng):
     with pytest.raises(InvalidInputError, match="Use random_walk or arima"):
-        Vecm().check(1, 50)
+        Vecm().check("a", 50)
     with pytest.raises(
         InvalidInputError, match=r"16 series .* at least 34 years, and there are 30"
     ):
-        Vecm().check(16, 30)
+        Vecm().check("abcdefghijklmnop", 30)
     with pytest.raises(InvalidInputError, match="cannot have rank 3"):
-        Vecm(rank=3).check(2, 50)
+        Vecm(rank=3).check("ab", 50)
     values = cointegrated(rng, 40)
     with pytest.raises(InvalidInputError, match="combinations of one another: a, c"):
         Vecm().fit(panel(np.column_stack([values, 2 * values[:, 0]])))

@@ -37,5 +37,5 @@ def test_the_rank_test_holds_its_size_with_one_lag(rng, case):
         case, 1
     )
     walks = (np.cumsum(rng.normal(size=(200, 3)) + drift, axis=0) for _ in range(600))
-    rejected = [Johansen.fit(values, 1, case).tests().rank(0.05) > 0 for values in walks]
+    rejected = [Johansen.fit(values, 1, case).tests().corrected_rank(0.05) > 0 for values in walks]
     assert np.mean(rejected) == pytest.approx(0.05, abs=0.027)  # three standard errors

@@ -7,7 +7,16 @@ from typing import Any
 from fastapi import FastAPI
 
 from outlive import __version__
-from outlive.api import annuities, datasets, errors, forecast_views, forecasts, health, jobs
+from outlive.api import (
+    analyses,
+    annuities,
+    datasets,
+    errors,
+    forecast_views,
+    forecasts,
+    health,
+    jobs,
+)
 from outlive.api.cache import ProjectionCache
 from outlive.api.service import Service
 from outlive.data.document import DatasetDocument
@@ -60,7 +69,7 @@ def create_app(
     )
     errors.install(app)
     app.add_middleware(errors.BodyLimit, upload_mb=settings.max_upload_mb, other_mb=_REQUEST_MB)
-    for module in (datasets, forecasts, forecast_views, annuities, jobs, health):
+    for module in (datasets, forecasts, forecast_views, annuities, analyses, jobs, health):
         app.include_router(module.router)
     return app
 

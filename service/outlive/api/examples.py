@@ -73,3 +73,19 @@ ANNUITY_BODIES: dict[str, Any] = {
         },
     },
 }
+
+ANALYSIS_BODIES: dict[str, Any] = {
+    "cointegration": {
+        "summary": "Johansen's tests on the log rates of two age groups",
+        "value": {
+            "type": "cointegration",
+            "populations": [POPULATION],
+            "model": {"type": "series", "of": "rates", "at": [65, 80]},
+            "lags": 1,
+        },
+    },
+    "components": {
+        "summary": "Principal components of the log rates at every age",
+        "value": {"type": "principal_components", "populations": [POPULATION], "share": 0.9},
+    },
+}

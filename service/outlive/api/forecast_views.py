@@ -22,6 +22,7 @@ from outlive.api.queries import (
 )
 from outlive.api.service import ServiceDep, Tenant
 from outlive.forecasting import scenarios, views
+from outlive.forecasting.factors import series_name
 from outlive.forecasting.fit_report import FitReport
 from outlive.jobs.forecasts import DYNAMICS, FIT
 from outlive.records import Record
@@ -112,7 +113,7 @@ def get_factors(
     spec = forecast.spec
     levels = to_levels(query.levels) or spec.levels
     series = {
-        views.series_name(population, name): band
+        series_name(population, name): band
         for population in (
             [spec.select(query.population)] if query.population else spec.populations
         )

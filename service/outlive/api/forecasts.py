@@ -9,7 +9,7 @@ from outlive.api.job_views import Job, JobId, Wait, read, shown, submit, submitt
 from outlive.api.jobs import JobsQuery, job_page
 from outlive.api.paging import Page
 from outlive.api.service import ServiceDep, Tenant
-from outlive.jobs.forecasts import KIND, ForecastResult, ForecastSpec, prepare
+from outlive.jobs.forecasts import KIND, ForecastResult, ForecastSpec
 
 router = APIRouter(prefix="/v1/forecasts", tags=["forecasts"])
 
@@ -29,15 +29,7 @@ async def create_forecast(
     response: Response,
 ) -> ForecastJob:
     """Fit a model and its dynamics, and simulate paths. What can be refused is refused at once."""
-    fields = await submit(
-        service,
-        tenant,
-        KIND,
-        lambda connection: prepare(connection, tenant, request),
-        wait,
-        response,
-    )
-    return ForecastJob(**fields)
+    return ForecastJob(**await submit(service, tenant, KIND, request, wait, response))
 
 
 @router.get("")

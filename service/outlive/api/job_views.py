@@ -3,20 +3,20 @@
 import asyncio
 import re
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from datetime import datetime
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, Path, Response
 from fastapi.concurrency import run_in_threadpool
-from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
 from outlive.api import examples
 from outlive.api.service import Service
+from outlive.jobs.inputs import Inputs
 from outlive.problems import Problem
-from outlive.records import Note, Options, Record
+from outlive.records import Note, Record
 from outlive.store import jobs
 from outlive.store.jobs import Status, StoredJob
 
@@ -30,6 +30,7 @@ _ROUTES = {
         "/v1/forecasts",
         ("fit", "dynamics", "factors", "rates", "life-expectancy", "life-table", "scenarios"),
     ),
+    "analysis": ("/v1/analyses", ()),
 }
 
 
@@ -95,14 +96,14 @@ async def submit(
     service: Service,
     tenant: str,
     kind: str,
-    prepare: Callable[[Connection], tuple[Options, list[Note]]],
+    request: Inputs,
     wait: float,
     response: Response,
 ) -> dict[str, Any]:
     def accept() -> StoredJob:
         with service.engine.begin() as connection:
             resend = service.settings.lease_seconds / 2
-            job = jobs.add(connection, tenant, kind, *prepare(connection), resend)
+            job = jobs.add(connection, tenant, kind, *request.prepare(connection, tenant), resend)
         service.broker.wake(job.id)
         return job
 

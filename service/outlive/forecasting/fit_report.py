@@ -46,7 +46,7 @@ def fit_report(model: AnyModel, population: Population, fit: Fit, factors: Float
         return FitReport(ages=[], cell_count=population.informative_years.sum(), **fields)
     cells = population.known & ~np.isnan(fit.factors[0])
     if population.deaths is not None and population.exposures is not None:
-        logs = model.log_rates(fit.constants, fit.factors, np.arange(len(population.ages)))
+        logs = model.fitted(fit, population)
         deaths, expected = population.deaths[cells], (population.exposures * np.exp(logs))[cells]
         log_likelihood = poisson_log_likelihood(deaths, expected)
         fields |= {

@@ -1,31 +1,29 @@
 """The whole of a forecast: fit the model, fit the dynamics, simulate."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-
-import numpy as np
 
 from outlive.actuarial.life_table import LAST_AGE
 from outlive.arrays import Floats
-from outlive.data.surface import Population, Surface
-from outlive.errors import about
-from outlive.forecasting import closure
+from outlive.data.surface import Population
+from outlive.forecasting import age_residuals
+from outlive.forecasting.factors import Factors, Progress, unwatched
 from outlive.forecasting.fit_report import FitReport, fit_report
-from outlive.forecasting.jump_off import jump_off
-from outlive.forecasting.plan import Plan, resolve
+from outlive.forecasting.headlines import Headline, headlines
+from outlive.forecasting.plan import resolve
 from outlive.forecasting.plausibility import doubts
 from outlive.forecasting.projection import Projection, RateProjection
 from outlive.forecasting.settings import ForecastSettings
-from outlive.forecasting.single_ages import SingleAges, spread
-from outlive.forecasting.views import series_name
-from outlive.models.base import Fit, RateModel
+from outlive.forecasting.sources import Bootstrap, Sources
+from outlive.forecasting.starting_point import observed_rates, start_from
+from outlive.forecasting.window import Plan
+from outlive.models.base import RateModel
 from outlive.records import Note
-from outlive.timeseries.panel import Panel
+from outlive.timeseries.base import FittedDynamics
 from outlive.timeseries.reports import DynamicsReport
 from outlive.timeseries.simulation import simulate
 
-Progress = Callable[[float, str], None]
-"""Told the share of the work done and the stage now starting. It may raise to stop the work."""
+_PATHS_FOR_SHARES = 1000
 
 
 @dataclass(frozen=True)
@@ -34,106 +32,95 @@ class Forecast:
     projections: dict[str, Projection]
     fits: dict[str, FitReport]
     dynamics: DynamicsReport
+    headlines: dict[str, list[Headline]]
     warnings: list[Note]
 
 
 def forecast(
     populations: Mapping[str, Population],
     settings: ForecastSettings | None = None,
-    progress: Progress = lambda fraction, stage: None,
+    progress: Progress = unwatched,
 ) -> Forecast:
     """Forecast named populations jointly."""
-    settings, warnings = resolve(settings or ForecastSettings(), populations)
-    plan = Plan.of(settings, populations)
-    fits = {}
-    for done, (name, population) in enumerate(plan.fitted.items()):
-        progress(0.4 * done / len(populations), f"fitting {name}")
-        with about(name):
-            fits[name] = plan.model.fit(population)
-        warnings += [note.about(name) for note in fits[name].warnings]
+    settings, plan, warnings = resolve(settings or ForecastSettings(), populations)
+    factors = Factors.fit(plan.model, plan.fitted, progress)
 
-    progress(0.4, "fitting the dynamics")
-    years = next(iter(plan.fitted.values())).years
-    names = [series_name(name, factor) for name, fit in fits.items() for factor in fit.factor_names]
-    history = np.vstack([fit.factors for fit in fits.values()])
-    first, last = np.flatnonzero(~np.isnan(history).any(axis=0))[[0, -1]]
-    history[:, first : last + 1] = _interpolated(history[:, first : last + 1])
-    dynamics = settings.dynamics.fit(
-        Panel(tuple(names), int(years[first]), history[:, first : last + 1].T)
-    )
-    warnings += dynamics.warnings
+    progress(0.3, "fitting the dynamics")
+    dynamics = settings.dynamics.fit(factors.panel)
+    central, start_notes = _central(settings, plan, factors, dynamics)
+    warnings += factors.warnings + dynamics.warnings + start_notes + _too_few_paths(settings)
 
-    progress(0.6, "simulating")
-    skipped = len(years) - 1 - last  # excluded final years, which the trend runs through
-    paths = simulate(
-        dynamics,
-        skipped + settings.horizon + LAST_AGE,
-        settings.paths,
-        settings.seed,
-        process="process" in settings.uncertainty,
-        parameter="parameter" in settings.uncertainty,
-    )
-    history[:, last + 1 :] = paths.central[:, :skipped]
-    warnings += _too_few_paths(settings)
+    years, refitted = settings.horizon + LAST_AGE, None
+    if "bootstrap" in settings.uncertainty:
+        steps = len(factors.years) - factors.span.stop + years
+        refitted = Bootstrap.run(settings, plan, factors, dynamics, steps, progress)
+        warnings += refitted.warnings
+    sources = Sources(settings, factors, dynamics, refitted, _age_loadings(settings, plan, factors))
+
+    progress(0.7, "simulating")
+    projections = sources.put_on(central, settings.uncertainty, years, settings.paths)
+    few = min(settings.paths, _PATHS_FOR_SHARES)
+    alone = {
+        each: sources.put_on(central, [each], settings.horizon, few)
+        for each in settings.uncertainty
+    }
 
     progress(0.8, "checking the forecast")
-    projections, reports, stop = {}, {}, 0
-    for name, fit in fits.items():
-        rows = slice(stop, stop := stop + len(fit.factor_names))
+    reports, summaries = {}, {}
+    for name, projection in projections.items():
+        reports[name] = fit_report(
+            plan.model, plan.fitted[name], factors.fits[name], projection.history
+        )
+        by_source = {source: each[name] for source, each in alone.items()}
+        summaries[name] = headlines(projection, by_source, settings.levels)
+        if isinstance(projection, RateProjection):
+            last_year = int(factors.years[factors.span][-1])
+            warnings += [note.about(name) for note in doubts(projection, last_year)]
+    return Forecast(settings, projections, reports, dynamics.report, summaries, warnings)
+
+
+def _central(
+    settings: ForecastSettings, plan: Plan, factors: Factors, dynamics: FittedDynamics
+) -> tuple[dict[str, Projection], list[Note]]:
+    """Each population's projection, with no paths yet."""
+    history, model = factors.history, plan.model
+    skipped = len(factors.years) - factors.span.stop  # final years that the trend runs through
+    bridge = simulate(dynamics, skipped + 1, 0, settings.seed, process=False, parameter=False)
+    history[:, factors.span.stop :] = bridge.central[:, :skipped]
+    projections, warnings = {}, []
+    for name, rows in factors.rows.items():
+        fit = factors.fits[name]
         projection = Projection(
-            model=plan.model,
+            model=model,
             constants=fit.constants,
             factor_names=fit.factor_names,
             history=history[rows],
-            paths=paths.part(rows, slice(skipped, None)),
-            first_year=int(years[-1]) + 1,
+            paths=bridge.part(rows, slice(0)),
+            first_year=int(factors.years[-1]) + 1,
             horizon=settings.horizon,
         )
-        if isinstance(surface := plan.observed[name], Surface):
-            projection, notes = _with_rates(projection, surface, fit, settings, int(years[last]))
+        if isinstance(model, RateModel):
+            surface = model.surface(plan.observed[name])
+            fitted = model.fitted(fit, surface, history[rows])
+            last_year = int(factors.years[factors.span][-1])
+            single, notes = start_from(settings.jump_off, surface, fitted, last_year)
             warnings += [note.about(name) for note in notes]
+            observed = observed_rates(surface, fitted)
+            projection = RateProjection(
+                **vars(projection), single_ages=single, sex=surface.sex, observed=observed
+            )
         projections[name] = projection
-        reports[name] = fit_report(plan.model, plan.fitted[name], fit, history[rows])
-    return Forecast(settings, projections, reports, dynamics.report, warnings)
+    return projections, warnings
 
 
-def _interpolated(factors: Floats) -> Floats:
-    steps = np.arange(factors.shape[1])
-    return np.array([np.interp(steps, steps[~np.isnan(f)], f[~np.isnan(f)]) for f in factors])
-
-
-def _with_rates(
-    projection: Projection, surface: Surface, fit: Fit, settings: ForecastSettings, last_year: int
-) -> tuple[RateProjection, list[Note]]:
-    """The projection with its jump-off from `last_year`, and the doubts that it raises."""
-    assert isinstance(projection.model, RateModel)
-    rows, column = np.arange(len(surface.ages)), last_year - surface.years[0]
-    fitted = projection.model.log_rates(fit.constants, projection.history, rows)
-    last = surface.select((0, LAST_AGE), (last_year, last_year))
-    offsets, notes = jump_off(settings.jump_off, last, fitted[:, column])
-    single = SingleAges.of(surface, fitted[:, column], offsets)
-    rated = RateProjection(
-        **vars(projection),
-        single_ages=single,
-        sex=surface.sex,
-        observed=_observed_rates(surface, np.exp(fitted), single.grouped),
-    )
-    return rated, notes + doubts(rated, last_year)
-
-
-def _observed_rates(surface: Surface, fitted: Floats, grouped: bool) -> Floats:
-    """Each year's rates at single ages; the model's stand in where a life table cannot use them."""
-    usable = surface.known.copy()
-    # The closure and the spreading of groups both take logarithms.
-    logged = slice(None) if grouped else slice(-closure.BASE_AGES, None)
-    usable[logged] &= surface.rates[logged] > 0
-    rates = np.where(usable, surface.rates, fitted)
-    if not grouped:
-        return rates
-    known = ~np.isnan(rates).any(axis=0)  # a year before the first with data has no fit either
-    single = np.full((int(surface.widths.sum()), len(surface.years)), np.nan)
-    single[:, known] = np.exp(spread(surface, np.log(rates[:, known])))
-    return single
+def _age_loadings(
+    settings: ForecastSettings, plan: Plan, factors: Factors
+) -> dict[str, Floats] | None:
+    if "age_residuals" not in settings.uncertainty or not isinstance(plan.model, RateModel):
+        return None
+    surfaces = plan.surfaces
+    fitted = {name: plan.model.fitted(factors.fits[name], each) for name, each in surfaces.items()}
+    return age_residuals.loadings(surfaces, fitted)
 
 
 def _too_few_paths(settings: ForecastSettings) -> list[Note]:

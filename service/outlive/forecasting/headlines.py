@@ -1,34 +1,60 @@
-"""The few figures by which a forecast is judged at a glance."""
+"""The few figures by which a forecast is judged at a glance, and what makes them uncertain."""
 
-from collections.abc import Sequence
-from typing import Literal
+import math
+from collections.abc import Mapping, Sequence
 
 from outlive.forecasting import views
 from outlive.forecasting.bands import NumberBand
 from outlive.forecasting.projection import Projection, RateProjection
+from outlive.forecasting.settings import Source
+from outlive.records import Record
+
+
+class Contribution(Record):
+    width: float
+    """Of the widest interval, if this source were the only one."""
+    share: float
+    """That width squared, over the sum of them all: the source's share of the variance."""
 
 
 class Headline(NumberBand):
-    quantity: Literal["life_expectancy", "value"]
-    """Period life expectancy, or the value of a series."""
+    quantity: str
+    """`life_expectancy` (period), `value` for a series, or the name of a rate."""
     age: int | None
     year: int
+    sources: dict[Source, Contribution]
 
 
-def headlines(projection: Projection, levels: Sequence[float]) -> list[Headline]:
-    """For the first and last forecast years; at the youngest fitted age and at 65."""
+def headlines(
+    projection: Projection, alone: Mapping[Source, Projection], levels: Sequence[float]
+) -> list[Headline]:
+    """For the first and last forecast years. `alone` has the projection with each source singly."""
+    by_source = {source: _bands(each, [max(levels)]) for source, each in alone.items()}
+    found = []
+    for key, band in _bands(projection, levels).items():
+        intervals = {source: bands[key].intervals[0] for source, bands in by_source.items()}
+        widths = {source: each.upper - each.lower for source, each in intervals.items()}
+        total = math.hypot(*widths.values()) or 1
+        sources = {s: Contribution(width=w, share=(w / total) ** 2) for s, w in widths.items()}
+        quantity, age, year = key
+        found.append(Headline(quantity=quantity, age=age, year=year, sources=sources, **vars(band)))
+    return found
+
+
+def _bands(
+    projection: Projection, levels: Sequence[float]
+) -> dict[tuple[str, int | None, int], NumberBand]:
     years = sorted({projection.first_year, int(projection.years[-1])})
     if not isinstance(projection, RateProjection):
-        (series,) = views.factors(projection, levels).values()
-        return [Headline(quantity="value", age=None, year=y, **vars(series.at(y))) for y in years]
+        series = views.factors(projection, levels).items()
+        return {
+            (name or "value", None, year): band.at(year) for name, band in series for year in years
+        }
     youngest = projection.single_ages.first
-    return [
-        Headline(
-            quantity="life_expectancy",
-            age=age,
-            year=year,
-            **vars(views.expectancy(projection, levels, age, years=(year, year)).at(year)),
-        )
+    return {
+        ("life_expectancy", age, year): views.expectancy(
+            projection, levels, age, years=(year, year)
+        ).at(year)
         for age in sorted({youngest, max(youngest, 65)})
         for year in years
-    ]
+    }

@@ -1,80 +1,70 @@
 """Settings resolved against the data. Whatever can be refused before fitting is refused here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
-from outlive.actuarial.life_table import LAST_AGE
 from outlive.data.surface import Population, Surface
 from outlive.errors import InvalidInputError, about
+from outlive.forecasting.factors import Factors, series_name
 from outlive.forecasting.outliers import outlying_years
-from outlive.forecasting.settings import ForecastSettings
-from outlive.forecasting.window import choose_ages, choose_years, windowed
-from outlive.models import AnyModel, AutoModel
+from outlive.forecasting.settings import FitSettings
+from outlive.forecasting.window import Plan, choose_ages, choose_years, windowed
+from outlive.models.base import RateModel
 from outlive.records import Note, spans
 
 MOST_SERIES = 500
-MOST_PATH_VALUES = 100_000_000  # 400 MB of stored paths
 
-Settings = TypeVar("Settings", bound=ForecastSettings)
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What is to be fitted, by resolved settings."""
-
-    model: AnyModel
-    observed: dict[str, Population]  # in the fitted ages and years
-    fitted: dict[str, Population]  # the same, with the excluded years blank
-
-    @classmethod
-    def of(cls, settings: ForecastSettings, populations: Mapping[str, Population]) -> "Plan":
-        assert settings.years is not None
-        model = settings.model
-        observed = {
-            name: windowed(each, settings.ages, settings.years)
-            for name, each in populations.items()
-        }
-        return cls(
-            model.choose(list(observed.values())) if isinstance(model, AutoModel) else model,
-            observed,
-            {name: each.without(settings.exclude_years) for name, each in observed.items()},
-        )
+Settings = TypeVar("Settings", bound=FitSettings)
 
 
 def resolve(
     settings: Settings, populations: Mapping[str, Population]
-) -> tuple[Settings, list[Note]]:
-    """The settings with every default filled in, which resolve to themselves; and warnings."""
+) -> tuple[Settings, Plan, list[Note]]:
+    """The settings with every default filled in, which resolve to themselves; and what to fit."""
+    model = settings.choose_model(list(populations.values()))
     years = choose_years(settings.years, populations)
     surfaces = {name: each for name, each in populations.items() if isinstance(each, Surface)}
     if surfaces:
-        ages, notes = choose_ages(settings.ages, surfaces, years)
+        ages, notes = choose_ages(settings.ages, surfaces, years, model.takes_every_age)
     elif settings.ages is None:
         ages, notes = None, []
     else:
         raise InvalidInputError("A series has no ages. Leave `ages` out.", "/ages")
-    settings = settings.model_copy(update={"ages": ages, "years": years})
-
-    observed = Plan.of(settings, populations).observed
+    observed = {
+        n: windowed(each, ages, years, model.takes_every_age) for n, each in populations.items()
+    }
     excluded, exclusion_notes = _exclusions(settings, years, observed)
-    settings = settings.model_copy(update={"exclude_years": tuple(sorted(excluded))})
+    plan = Plan(model, observed, {name: each.without(excluded) for name, each in observed.items()})
+    filled = {
+        "model": model,
+        "ages": ages,
+        "years": years,
+        "exclude_years": tuple(sorted(excluded)),
+    }
+    settings = settings.model_copy(update=filled)
 
-    plan = Plan.of(settings, populations)
+    fitted_years, gap_notes = _fitted_years(plan)
+    names = []
     for name, population in plan.fitted.items():
         with about(name):
-            plan.model.check(population)
-    fitted_years, gap_notes = _fitted_years(plan)
-    series = sum(map(plan.model.factor_count, plan.fitted.values()))
-    settings.dynamics.check(series, fitted_years)
-    _require_affordable(settings, series)
-    return settings.model_copy(update={"model": plan.model}), notes + exclusion_notes + gap_notes
+            model.check(population)
+        names += [series_name(name, factor) for factor in model.factor_names(population)]
+    if len(names) > MOST_SERIES:
+        raise InvalidInputError(
+            f"The populations have {len(names)} series in all, and the limit is {MOST_SERIES}. "
+            "Use fewer populations or ages.",
+            "/populations",
+        )
+    settings.check(plan, names, fitted_years)
+    if not isinstance(model, RateModel):
+        settings.check_panel(Factors.fit(model, plan.fitted).panel)
+    return settings, plan, notes + exclusion_notes + gap_notes
 
 
 def _exclusions(
-    settings: ForecastSettings, years: tuple[int, int], observed: Mapping[str, Population]
+    settings: FitSettings, years: tuple[int, int], observed: Mapping[str, Population]
 ) -> tuple[set[int], list[Note]]:
     first, last = years
     excluded = {year for year in settings.exclude_years if first <= year <= last}
@@ -87,7 +77,7 @@ def _exclusions(
     suspect = excluded.union(*outliers.values())
     last_ordinary = max(set(range(first, last + 1)) - suspect, default=last)
     final = set(range(last_ordinary + 1, last + 1)) - excluded
-    if final and (settings.jump_off, settings.final_outliers) == ("smoothed", "exclude"):
+    if final and settings.excludes_final_outliers:
         excluded |= final
         detail = (
             f"The data end in outlying years ({spans(final)}), which are kept out of the jump-off "
@@ -98,7 +88,7 @@ def _exclusions(
 
     for name, found in outliers.items():
         if kept := found - excluded:
-            effect = "shift the whole forecast" if kept & final else "widen the intervals"
+            effect = "move the end of the trend" if kept & final else "inflate the variance"
             advice = f"Left in, {spans(kept)} will {effect}; exclude_years takes years out."
         else:
             advice = "They have no weight in the fit."
@@ -137,19 +127,3 @@ def _fitted_years(plan: Plan) -> tuple[int, list[Note]]:
             )
             notes.append(Note(code="many_years_interpolated", detail=detail))
     return len(years[span]), notes
-
-
-def _require_affordable(settings: ForecastSettings, series: int) -> None:
-    if series > MOST_SERIES:
-        raise InvalidInputError(
-            f"The populations have {series} factors in all, and the limit is {MOST_SERIES}. "
-            "Split them over several forecasts.",
-            "/populations",
-        )
-    per_path = series * (settings.horizon + LAST_AGE)
-    if per_path * settings.paths > MOST_PATH_VALUES:
-        raise InvalidInputError(
-            f"{settings.paths:,} paths of {series} factors are more than can be stored. Use at "
-            f"most {MOST_PATH_VALUES // per_path:,} paths, or fewer populations.",
-            "/paths",
-        )

@@ -57,8 +57,8 @@ def _about_life_expectancy(projection: RateProjection, jump_off_year: int) -> li
         notes.append(Note(code="jump_at_start", detail=detail))
 
     for step in (projection.horizon - 1, projection.horizon - 1 + _LATER_YEARS):
-        factors = paths.values(slice(step, step + 1), slice(_PATHS))[:, 0]
-        simulated = life_expectancy(projection.rates(factors, ages), age, projection.sex)
+        rates = projection.on_paths(slice(_PATHS))(slice(step, step + 1), ages)[:, 0]
+        simulated = life_expectancy(rates, age, projection.sex)
         lower, upper = path_bounds(simulated, [0.95])[0]
         # The world's record has risen by a quarter of a year each year.
         ceiling = max(age + today, 85) + 4 + 0.3 * step

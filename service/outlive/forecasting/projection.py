@@ -1,7 +1,7 @@
 """One population's fitted model and factor paths: rates for any cells, on every path."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,35 @@ from outlive.timeseries.simulation import Paths
 
 _LOG_RATE_LIMITS = (-35.0, 3.0)  # only runaway paths reach these; they keep every sum finite
 _CHUNK_CELLS = 200_000
+
+
+RatesOf = Callable[[slice, Ints], Floats]
+"""From steps and consecutive single ages to rates [age, year, path]."""
+
+
+@dataclass(frozen=True)
+class Refits:
+    """What differs between bootstrap refits. Path i has refit i, modulo their number."""
+
+    constants: Constants  # each with a last axis of refits
+    offsets: Floats  # [single age, refit]
+
+    @classmethod
+    def of(cls, constants: Sequence[Constants], offsets: Sequence[Floats]) -> "Refits":
+        stacked = {
+            name: np.stack([each[name] for each in constants], axis=-1)
+            for name, first in constants[0].items()
+            if not all(np.array_equal(each[name], first, equal_nan=True) for each in constants)
+        }
+        return cls(stacked, np.column_stack(offsets))
+
+
+@dataclass(frozen=True)
+class AgeWalks:
+    """Random walks that are added to log rates."""
+
+    loadings: Floats  # [single age, component]
+    walks: Floats  # [component, year, path]
 
 
 @dataclass(frozen=True)
@@ -52,12 +81,11 @@ class Projection:
             )
         return slice(start, stop)
 
-    def chunks(self, steps: slice, ages: int, most: int | None = None) -> Iterator[Floats]:
-        """Simulated factors [factor, year, path], few enough paths at a time to stay in cache."""
+    def chunks(self, steps: slice, ages: int, most: int | None = None) -> Iterator[slice]:
+        """The paths, few enough at a time for these years and ages to stay in cache."""
         size = max(1, _CHUNK_CELLS // (ages * (steps.stop - steps.start)))
         count = min(most or self.paths.count, self.paths.count)
-        for start in range(0, count, size):
-            yield self.paths.values(steps, slice(start, min(start + size, count)))
+        return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
     def parameters(self, factors: Floats) -> dict[str, Floats]:
         """The model's yearly parameters on their natural scale, from factors [factor, ...]."""
@@ -79,6 +107,8 @@ class RateProjection(Projection):
     single_ages: SingleAges
     sex: str
     observed: Floats  # [single age, fitted year]; the model's rate stands in for an empty cell
+    refits: Refits | None = None
+    age_walks: AgeWalks | None = None
 
     def ages(self, bounds: tuple[int, int] | None, pointer: str | None = None) -> Ints:
         """A range of single ages; by default the fitted ones."""
@@ -111,17 +141,37 @@ class RateProjection(Projection):
         above = closure.kannisto(source[-closure.BASE_AGES :], ages[ages > last] - last)
         return np.concatenate([source[within(self.source_ages(ages), (ages[0], last))], above])
 
+    def central_rates(self, steps: slice, ages: Ints) -> Floats:
+        """Rates [age, year, 1] on the path with no shocks."""
+        return self.rates(self.paths.central[:, steps, None], ages)
+
+    def on_paths(self, paths: slice = slice(None)) -> RatesOf:
+        """Rates [age, year, path] on these simulated paths, with every source of uncertainty."""
+        own = self
+        if self.refits:
+            chosen = np.arange(self.paths.count)[paths] % self.refits.offsets.shape[1]
+            constants = {name: each[..., chosen] for name, each in self.refits.constants.items()}
+            single = replace(self.single_ages, offsets=self.refits.offsets[:, chosen])
+            own = replace(self, constants={**self.constants, **constants}, single_ages=single)
+
+        def rates(steps: slice, ages: Ints) -> Floats:
+            source, walked = self.source_ages(ages), None
+            if self.age_walks:
+                loadings = self.age_walks.loadings[source - self.single_ages.first]
+                walked = np.tensordot(loadings, self.age_walks.walks[:, steps, paths], 1)
+            return self.closed(
+                own._fitted_rates(self.paths.values(steps, paths), source, walked), ages
+            )
+
+        return rates
+
     def cohort_rates(self, age: int, year: int, *, central: bool = False) -> Floats:
         """Rates [age, path] for a life of exactly this age on 1 January, up to the last age."""
-        start = year - self.first_year
-        diagonal = []
-        for step, attained in enumerate(range(age, LAST_AGE + 1), start):
-            now = slice(step, step + 1)
-            factors = self.paths.central[:, now] if central else self.paths.values(now)[:, 0]
-            diagonal.append(self.rates(factors, np.array([attained])))
-        return np.concatenate(diagonal)
+        rates = self.central_rates if central else self.on_paths()
+        cells = enumerate(range(age, LAST_AGE + 1), year - self.first_year)
+        return np.vstack([rates(slice(step, step + 1), np.array([x]))[0] for step, x in cells])
 
-    def _fitted_rates(self, factors: Floats, ages: Ints) -> Floats:
+    def _fitted_rates(self, factors: Floats, ages: Ints, walked: Floats | None = None) -> Floats:
         assert isinstance(self.model, RateModel)
         single = self.single_ages
         rows = ages - single.first
@@ -132,6 +182,8 @@ class RateProjection(Projection):
         else:
             logs = self.model.log_rates(self.constants, factors, rows)
         logs += along_ages(single.offsets[rows], factors)
+        if walked is not None:
+            logs += walked
         return np.exp(logs.clip(*_LOG_RATE_LIMITS, out=logs), out=logs)
 
 

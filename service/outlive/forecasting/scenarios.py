@@ -41,16 +41,18 @@ def select(
     else:
         labels = [name or "value" for name in projection.parameters(projection.history)]
 
-    def expand(factors: Floats) -> Floats:
+    def expand(chunk: slice) -> Floats:
         if not by_age:
-            return np.stack(list(projection.parameters(factors).values()))
-        rates = projection.of_rates().rates(factors, single)
+            return np.stack(
+                list(projection.parameters(projection.paths.values(steps, chunk)).values())
+            )
+        rates = projection.of_rates().on_paths(chunk)(steps, single)
         return probabilities(rates, single[-1]) if measure == "q" else rates
 
     def blocks() -> Iterator[list[tuple[int, Floats]]]:
         numbers = count()
-        for factors in projection.chunks(steps, len(labels), paths):
-            yield [(next(numbers), path) for path in np.moveaxis(expand(factors), -1, 0).copy()]
+        for chunk in projection.chunks(steps, len(labels), paths):
+            yield [(next(numbers), path) for path in np.moveaxis(expand(chunk), -1, 0).copy()]
 
     axis: Literal["ages", "factors"] = "ages" if by_age else "factors"
     return Scenarios(axis, labels, projection.years[steps].tolist(), blocks())

@@ -1,12 +1,20 @@
 """Everything that shapes a forecast, apart from the data."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from outlive.actuarial.life_table import LAST_AGE
+from outlive.data.surface import Population
+from outlive.errors import InvalidInputError
+from outlive.forecasting.age_residuals import COMPONENTS
+from outlive.forecasting.window import Plan
 from outlive.models import AnyModel, AutoModel
+from outlive.models.base import RateModel
 from outlive.records import Options
 from outlive.timeseries import AnyDynamics, RandomWalk
+from outlive.timeseries.panel import Panel
 
 
 def _in_order(bounds: tuple[int, int]) -> tuple[int, int]:
@@ -25,7 +33,14 @@ Levels = Annotated[
 JumpOff = Literal["smoothed", "fitted", "observed"]
 
 
-class ForecastSettings(Options):
+Source = Literal["process", "parameter", "bootstrap", "age_residuals"]
+
+MOST_PATH_VALUES = 100_000_000  # 400 MB of stored paths
+
+
+class FitSettings(Options):
+    """What to fit. Forecasts and analyses add what to do with the factors."""
+
     ages: AgeRange | None = None
     """The intervals to fit, by their first ages. By default, those with enough deaths, up to 99."""
     years: YearRange | None = None
@@ -33,6 +48,22 @@ class ForecastSettings(Options):
     exclude_years: tuple[Year, ...] = Field((), max_length=1000)
     """Years that get no weight. Their factors are interpolated."""
     model: Annotated[AutoModel | AnyModel, Field(discriminator="type")] = AutoModel()
+
+    @property
+    def excludes_final_outliers(self) -> bool:
+        return False
+
+    def choose_model(self, populations: list[Population]) -> AnyModel:
+        return self.model.choose(populations) if isinstance(self.model, AutoModel) else self.model
+
+    def check(self, plan: Plan, names: Sequence[str], years: int) -> None:
+        """Refuse what cannot be done with so many years of these factors."""
+
+    def check_panel(self, panel: Panel) -> None:
+        """The same, where the factors are the data and so are known at once."""
+
+
+class ForecastSettings(FitSettings):
     dynamics: AnyDynamics = RandomWalk()
     horizon: int = Field(50, ge=1, le=150)
     """The number of forecast years."""
@@ -45,7 +76,43 @@ class ForecastSettings(Options):
     or the last observed rates."""
     final_outliers: Literal["exclude", "keep"] = "exclude"
     """Whether the `smoothed` jump-off adds outlying final years to `exclude_years`."""
-    uncertainty: tuple[Literal["process", "parameter"], ...] = Field(
-        ("process", "parameter"), max_length=10
-    )
-    """Future shocks, and error in the dynamics' estimates."""
+    uncertainty: tuple[Source, ...] = Field(("process", "parameter"), max_length=10)
+    """Future shocks; error in the dynamics' estimates; refits of the model; and each age's
+    residual as a random walk."""
+    shocks: Literal["gaussian", "resampled"] = "gaussian"
+    """Whether future shocks are normal, or whole years drawn from the dynamics' residuals."""
+    bootstrap: Literal["poisson", "residual"] = "poisson"
+    """Whether refits are to Poisson deaths, or to resampled deviance residuals."""
+    replicates: int = Field(100, ge=2, le=5000)
+    """The number of refits. Each serves an equal share of the paths."""
+
+    @property
+    def excludes_final_outliers(self) -> bool:
+        return (self.jump_off, self.final_outliers) == ("smoothed", "exclude")
+
+    def check(self, plan: Plan, names: Sequence[str], years: int) -> None:
+        self.dynamics.check(names, years)
+        for source in {"bootstrap", "age_residuals"} & set(self.uncertainty):
+            if not isinstance(plan.model, RateModel):
+                raise InvalidInputError(
+                    f"A series is not fitted, so `{source}` does not apply. Leave it out.",
+                    "/uncertainty",
+                )
+            uncounted = [name for name, each in plan.surfaces.items() if each.deaths is None]
+            if uncounted and (source == "age_residuals" or self.bootstrap == "poisson"):
+                raise InvalidInputError(
+                    f"`{source}` needs deaths and exposures, and {uncounted[0]} has rates alone. "
+                    "Upload exposures too, or use only the bootstrap 'residual'.",
+                    "/uncertainty",
+                )
+        walks = COMPONENTS * len(plan.fitted) * ("age_residuals" in self.uncertainty)
+        per_path = (len(names) + walks) * (self.horizon + LAST_AGE)
+        if per_path * self.paths > MOST_PATH_VALUES:
+            raise InvalidInputError(
+                f"{self.paths:,} paths of {len(names) + walks} series are more than can be stored. "
+                f"Use at most {MOST_PATH_VALUES // per_path:,} paths, or fewer populations.",
+                "/paths",
+            )
+
+    def check_panel(self, panel: Panel) -> None:
+        self.dynamics.check_panel(panel)

@@ -12,7 +12,7 @@ from outlive.arrays import Floats
 from outlive.errors import InvalidInputError
 from outlive.forecasting import closure
 from outlive.forecasting.bands import MatrixBand, SeriesBand, band, path_bounds, tails
-from outlive.forecasting.projection import Projection, RateProjection, probabilities
+from outlive.forecasting.projection import Projection, RateProjection, RatesOf, probabilities
 from outlive.models.base import RateModel
 from outlive.records import Note, Record
 
@@ -66,10 +66,6 @@ class LifeTableView(Record):
     formula: str
 
 
-def series_name(population: str, factor: str) -> str:
-    return f"{population}:{factor}" if factor else population
-
-
 def factors(projection: Projection, levels: Sequence[float]) -> dict[str, FactorBand]:
     """The model's yearly parameters, on their natural scale."""
     natural, steps = projection.parameters, projection.steps(None)
@@ -78,7 +74,7 @@ def factors(projection: Projection, levels: Sequence[float]) -> dict[str, Factor
     else:
         by_year = [
             {name: path_bounds(values, levels) for name, values in natural(each).items()}
-            for each in _each_year(projection, steps)
+            for each in (projection.paths.values(year)[:, 0] for year in _each_year(steps))
         ]
         bounds = {name: np.stack([year[name] for year in by_year]) for name in by_year[0]}
     history = natural(projection.history)
@@ -103,16 +99,15 @@ def rates(
     central = projection.rates(projection.paths.central[:, steps], single)
     model = projection.model
     monotone = isinstance(model, RateModel) and model.log_linear and len(projection.history) == 1
+    monotone &= not (projection.refits or projection.age_walks)
     direct = single[single <= projection.single_ages.last] if monotone else single[:0]
     parts = []
     if len(direct):  # a rate's quantile is then the rate at the factor's quantile
         parts.append(projection.rates(_factor_bounds(projection, steps, levels), direct))
     if len(rest := single[len(direct) :]):
-        by_year = [
-            path_bounds(projection.rates(each, rest), levels)
-            for each in _each_year(projection, steps)
-        ]
-        parts.append(np.stack(by_year, axis=1))
+        simulated = projection.on_paths()
+        by_year = [path_bounds(simulated(year, rest), levels) for year in _each_year(steps)]
+        parts.append(np.concatenate(by_year, axis=1))
     bounds = np.concatenate(parts)
     if measure == "q":
         central, bounds = (probabilities(each, single[-1]) for each in (central, bounds))
@@ -134,15 +129,15 @@ def expectancy(
     starts = projection.steps(years)
     steps = slice(starts.start, starts.stop + (len(ages) - 1 if basis == "cohort" else 0))
 
-    def remaining(factors: Floats) -> Floats:
-        table = projection.rates(factors, ages)
+    def remaining(rates_of: RatesOf) -> Floats:
+        table = rates_of(steps, ages)
         if basis == "cohort":
             table = table[rows, rows + np.arange(starts.stop - starts.start)]
         return life_expectancy(table, age, projection.sex)
 
-    central = remaining(projection.paths.central[:, steps])
-    simulated = np.hstack([remaining(chunk) for chunk in projection.chunks(steps, len(ages))])
-    bounds = path_bounds(simulated, levels)
+    central = remaining(projection.central_rates)[:, 0]
+    chunks = map(projection.on_paths, projection.chunks(steps, len(ages)))
+    bounds = path_bounds(np.hstack(list(map(remaining, chunks))), levels)
     observed = History(years=projection.past_years, values=observed_expectancy(projection, age))
     return LifeExpectancy(
         age=age,
@@ -194,10 +189,8 @@ def _table_view(
     )
 
 
-def _each_year(projection: Projection, steps: slice) -> Iterator[Floats]:
-    """Simulated factors [factor, path], a year at a time."""
-    for step in range(steps.start, steps.stop):
-        yield projection.paths.values(slice(step, step + 1))[:, 0]
+def _each_year(steps: slice) -> Iterator[slice]:
+    return (slice(step, step + 1) for step in range(steps.start, steps.stop))
 
 
 def _factor_bounds(projection: Projection, steps: slice, levels: Sequence[float]) -> Floats:

@@ -1,12 +1,14 @@
 """The ages and years to fit: those asked for, or the span that can be fitted well."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from outlive.actuarial.life_table import LAST_AGE
 from outlive.data.surface import Population, Surface, extent, within
 from outlive.errors import InvalidInputError
+from outlive.models import AnyModel
 from outlive.records import Note, listing
 
 Range = tuple[int, int]
@@ -15,6 +17,19 @@ _EARLIEST_YEAR = 1950  # wars and infections drove mortality before
 _OLDEST_AGE = 99
 _ENOUGH_YEARS = 10
 _ENOUGH_DEATHS_A_YEAR = 5
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is to be fitted."""
+
+    model: AnyModel
+    observed: dict[str, Population]  # in the chosen ages and years
+    fitted: dict[str, Population]  # the same, with the excluded years blank
+
+    @property
+    def surfaces(self) -> dict[str, Surface]:
+        return {name: each for name, each in self.fitted.items() if isinstance(each, Surface)}
 
 
 def choose_years(asked: Range | None, populations: Mapping[str, Population]) -> Range:
@@ -40,9 +55,15 @@ def choose_years(asked: Range | None, populations: Mapping[str, Population]) -> 
 
 
 def choose_ages(
-    asked: Range | None, surfaces: Mapping[str, Surface], years: Range
+    asked: Range | None, surfaces: Mapping[str, Surface], years: Range, every_age: bool
 ) -> tuple[Range, list[Note]]:
-    """First ages of the first and last intervals. An open group is never among them."""
+    """First ages of the first and last intervals. Only with `every_age` can one be open."""
+    if every_age:
+        if asked:
+            for name, surface in surfaces.items():
+                _require_ages(name, surface, surface, asked)
+        first, last = zip(*(extent(each.ages) for each in surfaces.values()), strict=True)
+        return asked or (max(first), max(last)), []
     closed = {name: _closed(name, surface, years) for name, surface in surfaces.items()}
     if asked is None:
         ages = _shared({name: _well_observed(each) for name, each in closed.items()}, "ages")
@@ -62,13 +83,16 @@ def choose_ages(
     return ages, notes
 
 
-def windowed(population: Population, ages: Range | None, years: Range) -> Population:
+def windowed(
+    population: Population, ages: Range | None, years: Range, every_age: bool
+) -> Population:
     """The part of a population that is fitted."""
     if not isinstance(population, Surface):
         return population.select(years)
     first, last = ages or (0, LAST_AGE)
-    ends = population.ages + population.widths
-    return population.select((first, min(last, population.ages[ends <= LAST_AGE + 1][-1])), years)
+    if not every_age:
+        last = min(last, population.ages[population.ages + population.widths <= LAST_AGE + 1][-1])
+    return population.select((first, last), years)
 
 
 def _closed(name: str, surface: Surface, years: Range) -> Surface:

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Engine
 
 from outlive.data.names import Reference
 from outlive.data.surface import extent
 from outlive.errors import InvalidInputError
-from outlive.forecasting.forecast import Forecast, Progress, forecast
-from outlive.forecasting.headlines import Headline, headlines
-from outlive.forecasting.plan import resolve
+from outlive.forecasting.factors import Progress
+from outlive.forecasting.forecast import Forecast, forecast
+from outlive.forecasting.headlines import Headline
 from outlive.forecasting.settings import ForecastSettings
 from outlive.jobs.inputs import Inputs
 from outlive.jobs.outcome import Outcome
-from outlive.records import Note, Record, listing
+from outlive.records import Record, listing
 from outlive.store.formats import pack_projection
 from outlive.store.jobs import StoredJob
 
@@ -55,13 +55,6 @@ class ForecastResult(Record):
     populations: dict[str, PopulationResult]
 
 
-def prepare(
-    connection: Connection, tenant: str, request: ForecastSpec
-) -> tuple[ForecastSpec, list[Note]]:
-    """The spec to store, with every default filled in; or the reason why it cannot run."""
-    return resolve(*request.load(connection, tenant))
-
-
 def run(engine: Engine, job: StoredJob, progress: Progress) -> Outcome:
     with engine.connect() as connection:
         spec, populations = ForecastSpec.model_validate(job.spec).load(connection, job.tenant)
@@ -69,10 +62,8 @@ def run(engine: Engine, job: StoredJob, progress: Progress) -> Outcome:
     result = ForecastResult(
         years=extent(made.projections[spec.populations[0]].years),
         populations={
-            name: PopulationResult(
-                source=str(spec.source(name)), headlines=headlines(projection, spec.levels)
-            )
-            for name, projection in made.projections.items()
+            name: PopulationResult(source=str(spec.source(name)), headlines=headlines)
+            for name, headlines in made.headlines.items()
         },
     )
     return Outcome(result, made.warnings, _artifacts(made))

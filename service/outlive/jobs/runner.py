@@ -8,8 +8,8 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import OperationalError
 
 from outlive.errors import OutliveError
-from outlive.forecasting.forecast import Progress
-from outlive.jobs import forecasts
+from outlive.forecasting.factors import Progress
+from outlive.jobs import analyses, forecasts
 from outlive.jobs.outcome import Outcome
 from outlive.jobs.ticker import every
 from outlive.problems import Problem
@@ -17,7 +17,9 @@ from outlive.settings import Settings
 from outlive.store import leases
 from outlive.store.jobs import StoredJob
 
-KINDS: dict[str, Callable[[Engine, StoredJob, Progress], Outcome]] = {forecasts.KIND: forecasts.run}
+KINDS: dict[str, Callable[[Engine, StoredJob, Progress], Outcome]] = {
+    kind.KIND: kind.run for kind in (forecasts, analyses)
+}
 
 log = logging.getLogger(__name__)
 

@@ -28,18 +28,25 @@ class Fit:
     formula: str
     by_age: Mapping[str, Floats] = field(default_factory=dict)  # parameters to report
     loss: Floats | None = None  # by year, if each year is fitted alone
+    factor_ages: Ints | None = None  # if each factor is the rate at one age
+    past_terms: Floats | float = 0.0  # of log rates [age, year], which the future does not have
     warnings: list[Note] = field(default_factory=list)
 
 
 class Model(Options):
     """The options of one model, and how to fit it. A fit that does not converge raises."""
 
+    @property
+    def takes_every_age(self) -> bool:
+        """Whether it is given thin ages by default, and an open group at all."""
+        return False
+
     @abstractmethod
     def check(self, population: Population) -> None:
         """Refuse data that cannot support the model, before any work is done."""
 
     @abstractmethod
-    def factor_count(self, population: Population) -> int: ...
+    def factor_names(self, population: Population) -> tuple[str, ...]: ...
 
     @abstractmethod
     def fit(self, population: Population) -> Fit: ...
@@ -57,7 +64,19 @@ class RateModel(Model):
 
     @abstractmethod
     def log_rates(self, constants: Constants, factors: Floats, rows: Ints) -> Floats:
-        """Log death rates [row, ...] at these rows of the surface, from factors [factor, ...]."""
+        """Log death rates [row, ...] at these rows of the surface, from factors [factor, ...].
+
+        A constant that differs between bootstrap refits has a last axis of paths, as factors do.
+        """
+
+    def fitted(self, fit: Fit, surface: Surface, factors: Floats | None = None) -> Floats:
+        """Log rates [age, year] in the fitted years, by default from the fit's own factors."""
+        factors = fit.factors if factors is None else factors
+        return self.log_rates(fit.constants, factors, np.arange(len(surface.ages))) + fit.past_terms
+
+    def refit(self, surface: Surface, original: Fit) -> Fit:
+        """A fit to resampled data, whose factors mean what the original's do."""
+        return self.fit(surface)
 
     def surface(self, population: Population) -> Surface:
         if not isinstance(population, Surface):
@@ -70,8 +89,8 @@ class RateModel(Model):
 
 
 def along_ages(values: Floats, like: Floats) -> Floats:
-    """Values by age, shaped to broadcast against one factor of `like`, [factor, ...]."""
-    return values.reshape(-1, *[1] * (like.ndim - 1))
+    """Values [age] or [age, path], shaped to broadcast against one of factors [factor, ...]."""
+    return values.reshape(len(values), *[1] * (like.ndim - values.ndim), *values.shape[1:])
 
 
 def poisson_log_likelihood(deaths: Floats, expected: Floats) -> float:

@@ -60,7 +60,7 @@ class HeligmanPollard(RateModel):
                 "Include older ages, or use lee_carter.",
                 "/ages",
             )
-        if not self.factor_count(surface):
+        if not self.factor_names(surface):
             raise InvalidInputError(
                 "every parameter is fixed, so nothing can change over time. Leave one free.",
                 "/model/fixed",
@@ -76,36 +76,52 @@ class HeligmanPollard(RateModel):
                 "/model",
             )
 
-    def factor_count(self, population: Population) -> int:
-        held = self._held(self.surface(population))
-        return sum(name not in self.fixed for name in _names(np.isnan(held)))
+    def factor_names(self, population: Population) -> tuple[str, ...]:
+        return _factor_names(np.isnan(self._held(self.surface(population))) & ~self._at_medians)
 
     def fit(self, population: Population) -> Fit:
         self.check(population)
         surface = self.surface(population)
-        columns, held = surface.informative_years, self._held(surface)
+        held = self._held(surface)
         vector, losses = self._solve(surface, held)
-        medians = [NAMES.index(name) for name, value in self.fixed.items() if value == "median"]
-        if medians:
-            held[medians] = curve.to_vector(np.median(curve.to_natural(vector), axis=1))[medians]
+        if self._at_medians.any():
+            medians = curve.to_vector(np.median(curve.to_natural(vector), axis=1))
+            held = np.where(self._at_medians, medians, held)
             vector, losses = self._solve(surface, held)
-        ranges = _ranges(vector)
-        names, values = zip(*_to_factors(vector, np.isnan(held), ranges).items(), strict=True)
-        by_year = np.full((len(names) + 1, len(columns)), np.nan)
-        by_year[:, columns] = [*values, losses]
+        constants = {"held": held, "ranges": _ranges(vector), "ages": surface.middle_ages}
+        return self._as_fit(surface, constants, vector, losses)
+
+    def refit(self, surface: Surface, original: Fit) -> Fit:
+        self.check(surface)
+        constants = original.constants
+        start = _from_factors(
+            constants, np.nan_to_num(original.factors[:, surface.informative_years])
+        )
+        return self._as_fit(surface, constants, *self._solve(surface, constants["held"], start))
+
+    @property
+    def _at_medians(self) -> Bools:
+        return np.isin(list(NAMES), [name for name, at in self.fixed.items() if at == "median"])
+
+    def _as_fit(
+        self, surface: Surface, constants: Constants, vector: Floats, losses: Floats
+    ) -> Fit:
+        names = _factor_names(np.isnan(constants["held"]))
+        by_year = np.full((len(names) + 1, len(surface.years)), np.nan)
+        by_year[:, surface.informative_years] = [*_to_factors(constants, vector), losses]
+        ranges = (
+            f"({low:.9g}, {high:.9g}) for {name}"
+            for name, (low, high) in zip(NAMES, constants["ranges"], strict=False)
+            if f"logit_{name}" in names
+        )
         return Fit(
             factor_names=names,
             factors=by_year[:-1],
-            constants={"held": held, "ranges": ranges, "ages": surface.middle_ages},
-            parameter_count=len(names) * len(losses) + len(medians),
-            formula=FORMULA
-            + ", ".join(
-                f"({low:.9g}, {high:.9g}) for {name}"
-                for name, (low, high) in zip(NAMES, ranges, strict=False)
-                if f"logit_{name}" in names
-            ),
+            constants=constants,
+            parameter_count=len(names) * len(losses) + int(self._at_medians.sum()),
+            formula=FORMULA + (", ".join(ranges) or "none"),
             loss=by_year[-1],
-            warnings=self._warnings(surface, vector, held),
+            warnings=self._warnings(surface, vector, constants["held"]),
         )
 
     def yearly_parameters(self, constants: Constants, factors: Floats) -> dict[str, Floats]:
@@ -141,16 +157,18 @@ class HeligmanPollard(RateModel):
             natural[3:6] = 0, *typical[4:6]
         return curve.to_vector(natural)
 
-    def _solve(self, surface: Surface, held: Floats) -> tuple[Floats, Floats]:
+    def _solve(
+        self, surface: Surface, held: Floats, start: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         rates = surface.rates[:, surface.informative_years].T
         years = surface.years[surface.informative_years]
         q = 2 * rates / (2 + rates)
-        found = Problem(surface.middle_ages, years, q, held, self.regularise).solve()
+        found = Problem(surface.middle_ages, years, q, held, self.regularise).solve(start)
         if not found.converged.all():
             years = years[~found.converged]
             raise FitError(
-                f"Heligman-Pollard did not converge in {spans(years)}. Set regularise to true, "
-                "fix B and F, or exclude those years."
+                f"Heligman-Pollard did not converge in {spans(years)}. Exclude those years, "
+                "or change `regularise` or `fixed`."
             )
         return found.parameters, found.losses
 
@@ -201,21 +219,20 @@ def _ranges(vector: Floats) -> Floats:
     )
 
 
-def _to_factors(vector: Floats, free: Bools, ranges: Floats) -> dict[str, Floats]:
+def _factor_names(free: Bools) -> tuple[str, ...]:
+    names = [*(f"logit_{name}" for name in "ABCDEF"), "log_G", "log_H", "K"]
+    names[6] += str(PIVOT_AGE) if free[7] else ""
+    return tuple(name for name, wanted in zip(names, free, strict=True) if wanted)
+
+
+def _to_factors(constants: Constants, vector: Floats) -> Floats:
     """The free parameters on the scales on which they move."""
-    factors = {}
-    for position in np.flatnonzero(free):
-        name, value = NAMES[position], vector[position]
-        if position < len(ranges):
-            low, high = ranges[position]
-            factors[f"logit_{name}"] = logit(
-                np.minimum((np.exp(value) - low) / (high - low), 0.999)
-            )
-        elif name == "G" and free[7]:
-            factors[f"log_G{PIVOT_AGE}"] = value + PIVOT_AGE * vector[7]
-        else:
-            factors[name if name == "K" else f"log_{name}"] = value
-    return factors
+    free, (low, high) = np.isnan(constants["held"]), constants["ranges"].T[..., None]
+    factors = vector.copy()
+    shares = (np.exp(vector[:6]) - low) / np.maximum(high - low, 1e-300)
+    factors[:6] = logit(shares.clip(1e-15, 0.999))
+    factors[6] += PIVOT_AGE * vector[7] * free[7]
+    return factors[free]
 
 
 def _from_factors(constants: Constants, factors: Floats) -> Floats:

@@ -35,17 +35,20 @@ class Problem:
     def free(self) -> Ints:
         return np.flatnonzero(np.isnan(self.held))
 
-    def solve(self) -> Solutions:
+    def solve(self, start: Floats | None = None) -> Solutions:
         """Whole vectors [parameter, year], with their losses before any penalty."""
-        rows = np.arange(len(self.years))
-        best = self._best_of(self._starts(), most_steps=40)
-        for _ in range(2):  # a year that missed the best valley often finds it from its neighbours
-            neighbours = [best.parameters[(rows + shift) % len(rows)] for shift in (0, -1, 1)]
-            best = self._best_of(neighbours, most_steps=40)
-        points, _, converged = self._best_of([best.parameters], most_steps=3000)
-        if self.regularise and len(rows) > 2:
+        points = self._search() if start is None else start[self.free].T
+        points, _, converged = self._best_of([points], most_steps=3000)
+        if self.regularise and len(self.years) > 2:
             points, _, converged = self._filtered(points)
         return Solutions(self._whole(points), (self._misfit(points) ** 2).sum(axis=1), converged)
+
+    def _search(self) -> Floats:
+        best = self._best_of(self._starts(), most_steps=40).parameters
+        for _ in range(2):  # a year that missed the best valley often finds it from its neighbours
+            neighbours = [np.roll(best, shift, axis=0) for shift in (0, 1, -1)]
+            best = self._best_of(neighbours, most_steps=40).parameters
+        return best
 
     def _starts(self) -> list[Floats]:
         """Typical values, with the levels of childhood and old age read off each year's data."""

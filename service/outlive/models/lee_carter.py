@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from outlive.actuarial.life_table import LifeTable
 from outlive.arrays import Bools, Floats, Ints
@@ -16,6 +17,7 @@ from outlive.records import Note, spans
 
 # An age with less than this cannot settle its own b(x): the likelihood may have no maximum.
 _FEWEST_DEATHS, _FEWEST_YEARS = 20, 4
+_ERA_YEARS = 5
 
 
 class LeeCarter(RateModel):
@@ -27,6 +29,9 @@ class LeeCarter(RateModel):
     centred log rates, then b by regression); or least squares weighted by deaths."""
     adjust: Literal["none", "total_deaths", "deaths_by_age", "life_expectancy"] = "none"
     """What each year's k is then refitted to. An adjusted k is not centred again."""
+    break_year: int | None = Field(None, ge=1, le=9999)
+    """From this year on b(x) is another, and that is the one forecast with. Then k is 0 in this
+    year, in place of sum k = 0."""
 
     log_linear: ClassVar[bool] = True
 
@@ -43,35 +48,53 @@ class LeeCarter(RateModel):
                     "'none' or 'life_expectancy'.",
                     f"/model/{option}",
                 )
-        if not _well_observed(surface).any():
+        if self.break_year is not None:
+            years = surface.years[surface.informative_years]
+            if min((years < self.break_year).sum(), (years >= self.break_year).sum()) < _ERA_YEARS:
+                raise InvalidInputError(
+                    f"a break in {self.break_year} needs {_ERA_YEARS} fitted years on each side, "
+                    f"and those are {spans(years)}. Choose another year.",
+                    "/model/break_year",
+                )
+        if not self._well_observed(surface).any():
             raise InvalidInputError(
                 f"no age has {_FEWEST_DEATHS} deaths spread over {_FEWEST_YEARS} or more years, "
                 "which is too few for Lee-Carter. Upload wider age groups or more years."
             )
 
-    def factor_count(self, population: Population) -> int:
-        return 1
+    def factor_names(self, population: Population) -> tuple[str, ...]:
+        return ("kt",)
 
     def fit(self, population: Population) -> Fit:
         self.check(population)
         surface = self.surface(population)
         deaths, exposures = surface.counts()
-        rows = _well_observed(surface)
+        rows = self._well_observed(surface)
         columns = deaths[rows].sum(axis=0) > 0
-        cells = np.ix_(rows, columns)
-        a, b, k = self._estimate(deaths[cells], exposures[cells])
-        a, b = _fill_thin_ages(surface, rows, columns, Bilinear(a, b, k))
-        fit = Bilinear(a, b, k).normalised()
+        cells, years = np.ix_(rows, columns), surface.years[columns]
+        break_at = self.break_year and int(np.searchsorted(years, self.break_year))
+        fit = self._estimate(deaths[cells], exposures[cells], break_at)
+        fit = _with_thin_ages(surface, rows, columns, fit).normalised()
+        k = self._adjusted(fit, surface, deaths[:, columns], exposures[:, columns])
         index = np.full(len(surface.years), np.nan)
-        index[columns] = self._adjusted(fit, surface, deaths[:, columns], exposures[:, columns])
-        by_age = {"ax": fit.a, "bx": fit.b}
+        index[columns] = k
+
+        constants = {"ax": fit.a, "bx": fit.b[:, -1]}
+        by_age, formula = dict(constants), "log m(x,t) = ax(x) + bx(x) kt(t)"
+        past_terms: Floats | float = 0.0
+        if self.break_year:
+            by_age["bx_before"] = fit.b[:, 0]
+            formula += f", with bx_before in place of bx until {self.break_year - 1}"
+            earlier = np.interp(surface.years, years, k) * (surface.years < self.break_year)
+            past_terms = np.outer(fit.b[:, 0] - fit.b[:, 1], earlier)
         return Fit(
             factor_names=("kt",),
             factors=index[None],
-            constants=by_age,
+            constants=constants,
             by_age=by_age,
-            parameter_count=2 * len(a) + len(k) - 2,
-            formula="log m(x,t) = ax(x) + bx(x) kt(t)",
+            past_terms=past_terms,
+            parameter_count=len(fit.a) + fit.b.size - fit.b.shape[1] + len(k) - 1,
+            formula=formula,
             warnings=self._warnings(surface, rows),
         )
 
@@ -82,24 +105,41 @@ class LeeCarter(RateModel):
         a, b = (along_ages(constants[name][rows], factors) for name in ("ax", "bx"))
         return a + b * factors
 
-    def _estimate(self, deaths: Floats, exposures: Floats) -> Bilinear:
+    def _well_observed(self, surface: Surface) -> Bools:
+        deaths, _ = surface.counts()
+        eras = np.hsplit(
+            deaths, np.searchsorted(surface.years, [self.break_year] if self.break_year else [])
+        )
+        enough = [
+            (d.sum(axis=1) >= _FEWEST_DEATHS) & ((d > 0).sum(axis=1) >= _FEWEST_YEARS) for d in eras
+        ]
+        return np.asarray(np.all(enough, axis=0))
+
+    def _estimate(self, deaths: Floats, exposures: Floats, break_at: int | None) -> Bilinear:
         known = exposures > 0
         logs = _log_rates(deaths, exposures)
         logs = np.where(known, logs, np.nanmean(logs, axis=1, keepdims=True))
+        if self.method == "poisson":
+            objective = bilinear.poisson(deaths, exposures)
+        else:
+            weights = deaths if self.method == "weighted" else 1.0 * known
+            objective = bilinear.least_squares(logs, weights)
+
         if np.ptp(logs, axis=1).max() < 1e-12:  # no trend at all, so any b fits
-            return Bilinear(logs[:, 0], np.ones(len(logs)), np.zeros(logs.shape[1]))
-        if self.method in ("poisson", "weighted"):
-            # The two-step fit starts from the trend of all ages; the SVD can lock onto a noisy one.
-            start = _two_step(logs, np.sqrt(deaths.sum(axis=1)))
-            if self.method == "poisson":
-                return bilinear.maximise(bilinear.poisson(deaths, exposures), start)
-            return bilinear.maximise(bilinear.least_squares(logs, deaths), start)
-        fit = bilinear.by_svd(logs)
-        if not known.all():
-            fit = bilinear.maximise(bilinear.least_squares(logs, 1.0 * known), fit)
-        if self.method == "svd":
-            return fit
-        return _two_step(np.where(known, logs, fit.predictor), np.ones(len(logs)))
+            fit = Bilinear(logs[:, 0], np.ones((len(logs), 1)), np.zeros(logs.shape[1]))
+        elif self.method in ("poisson", "weighted"):
+            # Two steps start from the trend of all ages; the SVD can lock onto one noisy age.
+            start = bilinear.in_two_steps(logs, np.sqrt(deaths.sum(axis=1)))
+            fit = bilinear.maximise(objective, start)
+        else:
+            fit = bilinear.by_svd(logs)
+            if not known.all():
+                fit = bilinear.maximise(objective, fit)
+            if self.method == "least_squares":
+                fit = bilinear.in_two_steps(
+                    np.where(known, logs, fit.predictor), np.ones(len(logs))
+                )
+        return bilinear.maximise(objective, fit.broken_at(break_at)) if break_at else fit
 
     def _adjusted(
         self, fit: Bilinear, surface: Surface, deaths: Floats, exposures: Floats
@@ -116,7 +156,9 @@ class LeeCarter(RateModel):
             total = deaths.sum(axis=0)
             return self._root(lambda k: np.log((exposures * rates(k)).sum(axis=0) / total), fit)
         if self.adjust == "deaths_by_age":
-            return self._root(lambda k: fit.b @ (deaths - exposures * rates(k)), fit)
+            return self._root(
+                lambda k: (fit.loadings * (deaths - exposures * rates(k))).sum(axis=0), fit
+            )
         observed = np.divide(deaths, exposures, out=rates(fit.k), where=exposures > 0)
         # The last age closes the table with L = l / m, which a rate of zero cannot do.
         observed[-1] = np.where(observed[-1] > 0, observed[-1], rates(fit.k)[-1])
@@ -158,29 +200,15 @@ class LeeCarter(RateModel):
         return notes
 
 
-def _well_observed(surface: Surface) -> Bools:
-    deaths, _ = surface.counts()
-    enough = deaths.sum(axis=1) >= _FEWEST_DEATHS
-    return np.asarray(enough & ((deaths > 0).sum(axis=1) >= _FEWEST_YEARS))
-
-
 def _log_rates(deaths: Floats, exposures: Floats) -> Floats:
     return np.log(np.where(deaths > 0, deaths, 0.5) / np.where(exposures > 0, exposures, np.nan))
 
 
-def _two_step(logs: Floats, weights: Floats) -> Bilinear:
-    """k as a weighted sum of the centred log rates, then b by regression on it."""
-    a = logs.mean(axis=1)
-    centred = logs - a[:, None]
-    k = weights @ centred
-    return Bilinear(a, centred @ k / (k @ k), k)
-
-
-def _fill_thin_ages(
-    surface: Surface, rows: Bools, columns: Bools, fit: Bilinear
-) -> tuple[Floats, Floats]:
-    """a and b at every age. A thin age takes its neighbours' b, and their a counts as one death."""
-    a, b = (np.interp(surface.middle_ages, surface.middle_ages[rows], part) for part in fit[:2])
+def _with_thin_ages(surface: Surface, rows: Bools, columns: Bools, fit: Bilinear) -> Bilinear:
+    """The fit at every age. A thin one takes its neighbours' b, and their a counts as one death."""
+    ages = surface.middle_ages
+    a, *b = (np.interp(ages, ages[rows], part) for part in (fit.a, *fit.b.T))
+    fit = fit._replace(a=a, b=np.column_stack(b))
     deaths, exposures = (matrix[:, columns] for matrix in surface.counts())
-    expected = (exposures * np.exp(Bilinear(a, b, fit.k).predictor)).sum(axis=1)
-    return np.where(rows, a, a + np.log((deaths.sum(axis=1) + 1) / (expected + 1))), b
+    ratio = (deaths.sum(axis=1) + 1) / ((exposures * np.exp(fit.predictor)).sum(axis=1) + 1)
+    return fit._replace(a=np.where(rows, a, a + np.log(ratio)))

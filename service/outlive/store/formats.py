@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 
 from outlive.data.surface import Population, Series, Surface
 from outlive.errors import ConflictError
-from outlive.forecasting.projection import Projection, RateProjection
+from outlive.forecasting.projection import AgeWalks, Projection, RateProjection, Refits
 from outlive.forecasting.single_ages import SingleAges
 from outlive.models import AnyModel
 from outlive.timeseries.simulation import Paths
@@ -50,6 +50,11 @@ def pack_projection(projection: Projection) -> bytes:
         header["sex"] = projection.sex
         groups["single_ages"] = vars(projection.single_ages)
         groups["observed"] = {"rates": projection.observed}
+        if projection.refits:
+            groups["refit_constants"] = projection.refits.constants
+            groups["refits"] = {"offsets": projection.refits.offsets}
+        if projection.age_walks:
+            groups["age_walks"] = vars(projection.age_walks)
     return _pack(
         header,
         {
@@ -84,6 +89,8 @@ def unpack_projection(content: bytes) -> Projection:
         single_ages=SingleAges(**group("single_ages")),
         sex=header["sex"],
         observed=arrays["observed.rates"],
+        refits=Refits(group("refit_constants"), **group("refits")) if group("refits") else None,
+        age_walks=AgeWalks(**group("age_walks")) if group("age_walks") else None,
     )
 
 

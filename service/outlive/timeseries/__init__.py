@@ -5,10 +5,11 @@ from typing import Annotated
 from pydantic import Field
 
 from outlive.timeseries.arima import Arima
+from outlive.timeseries.automatic import Automatic
 from outlive.timeseries.random_walk import RandomWalk
 from outlive.timeseries.var import Var
 from outlive.timeseries.vecm import Vecm
 
-AnyDynamics = Annotated[RandomWalk | Arima | Var | Vecm, Field(discriminator="type")]
+AnyDynamics = Annotated[RandomWalk | Arima | Var | Vecm | Automatic, Field(discriminator="type")]
 
-__all__ = ["AnyDynamics", "Arima", "RandomWalk", "Var", "Vecm"]
+__all__ = ["AnyDynamics", "Arima", "Automatic", "RandomWalk", "Var", "Vecm"]

@@ -4,7 +4,7 @@ statsmodels gives the same estimates, and the tests check that. This is written 
 order search on sixteen series must take seconds, and because it tries several starting points.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -111,6 +111,32 @@ class Arma:
         regressors = self._whitened[0][:, 1:]
         return self.variance * np.linalg.inv(regressors.T @ regressors)
 
+    def improved(self) -> "Arma":
+        """The nearest peak of the likelihood."""
+        p, plain = len(self.ar), replace(self, ar=0 * self.ar, ma=0 * self.ma)
+        if plain.is_exact or not p + len(self.ma):
+            return plain
+        size = float(np.linalg.norm(plain.residuals))
+
+        def at(free: Floats) -> Arma:
+            return Arma(self.data, self.method, _stationary(free[:p]), _invertible(free[p:]))
+
+        def misfit(shifted: Floats) -> Floats:
+            try:
+                return at(shifted - 1).scaled_residuals / size
+            except np.linalg.LinAlgError:
+                return np.ones(len(self.data))
+
+        # MINPACK sizes its steps by the parameters, which fails near zero: hence the shift.
+        start = np.r_[_unconstrained(self.ar), self.ma] + 1
+        found = leastsq(misfit, start, ftol=1e-7, xtol=1e-7, factor=0.1, full_output=True)[0]
+        return at(found - 1)
+
+    def refit(self, response: Floats) -> "Arma":
+        """On other values. These coefficients stay if the new ones would be unsound."""
+        moved = replace(self, data=np.column_stack([response, self.data[:, 1:]]))
+        return better if (better := moved.improved()).sound else moved
+
     def alternatives(self) -> tuple[list["Arma"], Floats]:
         """Fits that the data also allow, and their probabilities: an importance sample.
 
@@ -158,7 +184,10 @@ class ArmaFits:
         if (p, q) not in self._fits:
             smaller = [self(*order) for order in ((p - 1, q), (p, q - 1)) if min(order) >= 0]
             nested = max(smaller, key=lambda fit: (fit.sound, fit.log_likelihood))
-            peaks = [self._improved(ar, ma) for ar, ma in self._starts(nested, p, q)]
+            peaks = [
+                replace(self._plain, ar=ar, ma=ma).improved()
+                for ar, ma in self._starts(nested, p, q)
+            ]
             self._fits[p, q] = max(
                 peaks,
                 key=lambda fit: (
@@ -181,26 +210,6 @@ class ArmaFits:
                 for common in ([1, 0.8], [1, -0.8])
             ]
         return starts
-
-    def _improved(self, ar: Floats, ma: Floats) -> Arma:
-        data, method, p = self._plain.data, self._plain.method, len(ar)
-        if self._plain.is_exact:
-            return Arma(data, method, 0 * ar, 0 * ma)
-        size = float(np.linalg.norm(self._plain.residuals))
-
-        def at(free: Floats) -> Arma:
-            return Arma(data, method, _stationary(free[:p]), _invertible(free[p:]))
-
-        def misfit(shifted: Floats) -> Floats:
-            try:
-                return at(shifted - 1).scaled_residuals / size
-            except np.linalg.LinAlgError:
-                return np.ones(len(data))
-
-        # MINPACK sizes its steps by the parameters, which fails near zero: hence the shift.
-        start = np.r_[_unconstrained(ar), ma] + 1
-        found = leastsq(misfit, start, ftol=1e-7, xtol=1e-7, factor=0.1, full_output=True)[0]
-        return at(found - 1)
 
 
 def largest_root(ar: Floats, ma: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """What every kind of dynamics takes and gives."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,6 +19,9 @@ class FittedDynamics:
     system: System
     draw: Callable[[int, np.random.Generator], System]
     """So many draws of the system from the sampling distribution of its estimates."""
+    refit: Callable[[Panel], System]
+    """The same orders, lags and rank, estimated on other values of the series."""
+    residuals: Floats  # [year, series]
     report: DynamicsReport
     warnings: list[Note] = field(default_factory=list)
     drift_variance: Floats | None = None
@@ -29,17 +32,23 @@ class Dynamics(Options):
     """The options of one kind of dynamics, and how to fit it."""
 
     @abstractmethod
-    def check(self, series: int, years: int) -> None:
+    def check(self, names: Sequence[str], years: int) -> None:
         """Refuse a table of this shape if it cannot be fitted, before any work is done."""
+
+    def check_panel(self, panel: Panel) -> None:
+        """The same, once the values are known."""
+        self.check(panel.names, len(panel.values))
 
     @abstractmethod
     def fit(self, panel: Panel) -> FittedDynamics: ...
 
 
-def require_years(years: int, needed: int, subject: str, remedy: str = "") -> None:
+def require_years(
+    years: int, needed: int, subject: str, remedy: str = "", pointer: str = "/dynamics"
+) -> None:
     if years < needed:
         raise InvalidInputError(
             f"{subject} needs at least {needed} years, and there are {years}. "
             f"Use more years{remedy}.",
-            "/dynamics",
+            pointer,
         )

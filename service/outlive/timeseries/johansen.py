@@ -4,6 +4,7 @@ statsmodels' version of the tests is wrong with no lagged differences, and has n
 """
 
 import csv
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.resources import files
@@ -13,7 +14,9 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.special import ndtr, ndtri
 
-from outlive.arrays import Floats
+from outlive.arrays import Bools, Floats
+from outlive.errors import InvalidInputError
+from outlive.timeseries.equations import equation, lagged_terms, linear, symbol
 from outlive.timeseries.levels import Levels, LevelsFit, by_lag, constant_and_trend
 from outlive.timeseries.regression import Regression, lagged, time_powers
 from outlive.timeseries.reports import RankTest, RankTests
@@ -38,6 +41,7 @@ class Johansen:
 
     deterministic: Deterministic
     lags: int
+    related: Bools  # the series that may enter a relation
     changes: Floats  # [year, series]
     levels: Floats  # last year's series, then the restricted term at t - 1 if there is one
     fixed: Floats  # the unrestricted deterministic terms
@@ -46,8 +50,11 @@ class Johansen:
     relations: Floats  # [column of levels, relation], strongest first
 
     @classmethod
-    def fit(cls, values: Floats, lags: int, deterministic: Deterministic) -> "Johansen":
+    def fit(
+        cls, values: Floats, lags: int, deterministic: Deterministic, related: Bools | None = None
+    ) -> "Johansen":
         """Canonical correlations of changes and levels, both net of the other regressors."""
+        related = np.ones(values.shape[1], bool) if related is None else related
         powers, free = POWERS[deterministic]
         differences = np.diff(values, axis=0)
         changes = differences[lags - 1 :]
@@ -55,27 +62,60 @@ class Johansen:
         levels = np.hstack([values[lags - 1 : -1], restricted])
         fixed = time_powers(len(values), free, lags)
         short_run = lagged(differences, lags - 1, lags - 1)
+        columns = np.append(related, np.ones(powers - free, bool))
         (change_basis, _), (level_basis, triangle) = (
             np.linalg.qr(Regression.fit(side, fixed, short_run).residuals)
-            for side in (changes, levels)
+            for side in (changes, levels[:, columns])
         )
         vectors, correlations, _ = np.linalg.svd(level_basis.T @ change_basis, full_matrices=False)
         eigenvalues = np.minimum(correlations**2, 1 - 1e-15)
-        relations = np.linalg.solve(triangle, vectors)
-        return cls(deterministic, lags, changes, levels, fixed, short_run, eigenvalues, relations)
+        relations = np.zeros((len(columns), len(eigenvalues)))
+        relations[columns] = np.linalg.solve(triangle, vectors)
+        return cls(
+            deterministic, lags, related, changes, levels, fixed, short_run, eigenvalues, relations
+        )
 
     def at_rank(self, rank: int) -> LevelsFit:
         """The equations given the strongest relations. Their alpha follows the fixed terms."""
         errors = self.levels @ self.relations[:, :rank]
         regression = Regression.fit(self.changes, self.fixed, np.hstack([errors, self.short_run]))
-        return LevelsFit(regression, partial(self._to_levels, rank))
+
+        def again(values: Floats) -> LevelsFit:
+            return self.fit(values, self.lags, self.deterministic, self.related).at_rank(rank)
+
+        return LevelsFit(regression, partial(self._to_levels, rank), again)
 
     def normalised(self, rank: int) -> tuple[Floats, Floats, Floats]:
-        """alpha, beta and gamma, with the identity as the first rows of beta."""
+        """alpha, beta and gamma, with the identity as the first related rows of beta."""
         _, loadings, short_run = self._parts(rank, self.at_rank(rank).regression.coefficients)
-        top, rest = np.vsplit(self.relations[:, :rank], [rank])
-        beta = np.vstack([np.eye(rank), rest @ np.linalg.inv(top)])
+        leading = np.flatnonzero(self.related)[:rank]
+        top = self.relations[leading, :rank]
+        beta = self.relations[:, :rank] @ np.linalg.inv(top)
+        beta[leading] = np.eye(rank)
         return (top @ loadings).T, beta, by_lag(short_run)
+
+    def written_out(self, rank: int, names: Sequence[str]) -> tuple[list[str], list[str]]:
+        """The long-run relations, and each series' equation."""
+        alpha, beta, gamma = self.normalised(rank)
+        powers, free = POWERS[self.deterministic]
+        levels = [f"{symbol(name)}(t)" for name in names] + ["", "t"][free:powers]
+        relations = [
+            f"z{i}(t) = {linear(zip(column, levels, strict=True))}"
+            for i, column in enumerate(beta.T, 1)
+        ]
+        fixed = self.at_rank(rank).regression.coefficients[:free]
+        changes = [symbol(name, 1) for name in names]
+        return relations, [
+            equation(
+                change,
+                [
+                    *zip(fixed[:, row], ["", "t"], strict=False),
+                    *((speed, f"z{i}(t-1)") for i, speed in enumerate(alpha[row], 1)),
+                    *lagged_terms(gamma[:, row], changes),
+                ],
+            )
+            for row, change in enumerate(changes)
+        ]
 
     def _parts(self, rank: int, coefficients: Floats) -> list[Floats]:
         """The unrestricted terms, alpha' and the short-run coefficients."""
@@ -137,6 +177,15 @@ class Limit:
             np.cbrt(list(self.quantiles.values())), ndtri(list(self.quantiles)), k=1
         )
         return float(ndtr(-line(np.cbrt(statistic))))
+
+
+def require_tabulated(series: int, pointer: str) -> None:
+    if series > MOST_SERIES:
+        raise InvalidInputError(
+            f"Johansen's tests take at most {MOST_SERIES} series, and there are {series}. Use "
+            "fewer populations or ages; or, in a forecast, random_walk or arima dynamics.",
+            pointer,
+        )
 
 
 def limit(deterministic: Deterministic, test: str, trends: int) -> Limit:

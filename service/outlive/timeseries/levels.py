@@ -1,6 +1,6 @@
 """The VAR in levels, which is the form that a VECM takes too."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,8 +9,10 @@ import numpy as np
 
 from outlive.arrays import Bools, Floats
 from outlive.records import Note
+from outlive.timeseries.diagnostics import Diagnostics, ResidualLags, diagnose
+from outlive.timeseries.equations import equation, lagged_terms, symbol
 from outlive.timeseries.panel import Panel
-from outlive.timeseries.regression import Regression
+from outlive.timeseries.regression import Regression, lagged, time_powers
 from outlive.timeseries.system import UNIT_ROOT, System, drawn_volatility, root_moduli, square_root
 
 
@@ -45,16 +47,14 @@ class Levels:
             last_shocks=np.zeros((0, size)),
         )
 
-    def report_fields(self, panel: Panel) -> dict[str, Any]:
-        return {
-            "names": panel.names,
-            "years": panel.years,
-            "lags": len(self.ar),
-            "coefficients": self.ar,
-            "constant": self.constant,
-            "trend": self.trend,
-            "roots": root_moduli(self.ar),
-        }
+    def equations(self, names: Sequence[str]) -> list[str]:
+        labels = [symbol(name) for name in names]
+        return [
+            equation(label, [(constant, ""), (trend, "t"), *lagged_terms(ar, labels)])
+            for label, constant, trend, ar in zip(
+                labels, self.constant, self.trend, self.ar.swapaxes(0, 1), strict=True
+            )
+        ]
 
     def warnings(self) -> list[Note]:
         if not self.explosive:
@@ -72,10 +72,43 @@ class LevelsFit:
 
     regression: Regression
     to_levels: Callable[[Floats], Levels]
+    again: Callable[[Floats], "LevelsFit"]  # the same model on other values, [year, series]
 
     @cached_property
     def estimate(self) -> Levels:
         return self.to_levels(self.regression.coefficients)
+
+    def report_fields(self, panel: Panel, powers: int, lags: ResidualLags) -> dict[str, Any]:
+        """`powers` counts the deterministic terms, restricted or not."""
+        levels = self.estimate
+        return {
+            "names": panel.names,
+            "years": panel.years,
+            "lags": len(levels.ar),
+            "coefficients": levels.ar,
+            "constant": levels.constant,
+            "trend": levels.trend,
+            "roots": root_moduli(levels.ar),
+            "log_likelihood": self.regression.log_likelihood,
+            "diagnostics": self.diagnostics(panel.values, powers, lags),
+        }
+
+    def diagnostics(self, values: Floats, powers: int, lags: ResidualLags) -> Diagnostics:
+        fit, order = self.regression, len(self.estimate.ar)
+        regressors = np.hstack(
+            [time_powers(len(values), powers, order), lagged(values, order, order)]
+        )
+        return diagnose(fit.residuals, fit.coefficients[fit.fixed_count :].size, regressors, lags)
+
+    def refit(self, panel: Panel) -> System:
+        """If the new estimate is the more explosive, this one runs on from the new values."""
+        other = self.again(panel.values)
+        fit = self if other.estimate.largest_root > self._root_limit else other
+        return fit.estimate.system(panel, fit.regression.covariance)
+
+    @property
+    def _root_limit(self) -> float:
+        return max(1, self.estimate.largest_root) * UNIT_ROOT
 
     def draw(self, panel: Panel, count: int, rng: np.random.Generator) -> System:
         """Systems from the sampling distribution, none more explosive than the estimate.
@@ -84,7 +117,7 @@ class LevelsFit:
         uncertainty of the mean and the trend whole.
         """
         fit, split = self.regression, self.regression.fixed_count
-        inverse, limit = np.linalg.inv(fit.triangle), max(1, self.estimate.largest_root) * UNIT_ROOT
+        inverse, limit = np.linalg.inv(fit.triangle), self._root_limit
 
         def explodes(tried: Floats) -> Bools:
             drawn = self.to_levels(fit.coefficients + inverse[:, split:] @ tried)

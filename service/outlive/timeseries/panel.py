@@ -21,22 +21,30 @@ class Panel:
     def years(self) -> tuple[int, int]:
         return self.first_year, self.first_year + len(self.values) - 1
 
-    def require_distinct(self) -> None:
-        """Refuse series that leave the covariance of a system's shocks singular."""
-        changes = np.diff(self.values, axis=0)
-        changes -= changes.mean(axis=0)
-        spread = np.linalg.norm(changes, axis=0)
+    def require_varied(self) -> None:
+        """Refuse series that have no noise to model or to test."""
+        spread = np.linalg.norm(self._changes(), axis=0)
         flat = spread <= 1e-11 * np.linalg.norm(self.values, axis=0)
         if flat.any():
             raise InvalidInputError(
                 f"{listing(np.array(self.names)[flat])}: constant or on an exact straight line "
                 f"over all {len(self.values)} years, so there is no variation to model. Leave "
-                "the series out, fix the parameter, or use random_walk dynamics."
+                "the series out, fix the parameter, or forecast with random_walk dynamics."
             )
-        _, strengths, directions = np.linalg.svd(changes / spread, full_matrices=False)
+
+    def _changes(self) -> Floats:
+        changes = np.diff(self.values, axis=0)
+        return np.asarray(changes - changes.mean(axis=0))
+
+    def require_distinct(self) -> None:
+        """Also refuse those that leave the covariance of a system's shocks singular."""
+        self.require_varied()
+        unit = self._changes() / np.linalg.norm(self._changes(), axis=0)
+        _, strengths, directions = np.linalg.svd(unit, full_matrices=False)
         if strengths[-1] < 1e-7:
             tied = np.array(self.names)[np.abs(directions[-1]) > 1e-4]
             raise InvalidInputError(
                 f"These {len(tied)} series are duplicates or exact combinations of one another: "
-                f"{listing(tied)}. Leave one of them out, or use random_walk or arima dynamics."
+                f"{listing(tied)}. Leave one of them out, or forecast with random_walk or "
+                "arima dynamics."
             )

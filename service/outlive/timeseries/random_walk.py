@@ -1,11 +1,14 @@
 """A random walk with drift."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from outlive.timeseries.base import Dynamics, FittedDynamics, require_years
+from outlive.timeseries.diagnostics import ResidualLags, diagnose
+from outlive.timeseries.equations import equation, symbol
 from outlive.timeseries.panel import Panel
 from outlive.timeseries.reports import SeparateReport, SeriesEquation
 from outlive.timeseries.system import System, square_root
@@ -16,25 +19,15 @@ class RandomWalk(Dynamics):
 
     type: Literal["random_walk"] = "random_walk"
 
-    def check(self, series: int, years: int) -> None:
+    def check(self, names: Sequence[str], years: int) -> None:
         require_years(years, 5, "A random walk")
 
     def fit(self, panel: Panel) -> FittedDynamics:
-        years, size = panel.values.shape
-        self.check(size, years)
-        changes = np.diff(panel.values, axis=0)
-        drift = changes.mean(axis=0)
-        covariance = np.atleast_2d(np.cov(changes, rowvar=False))
-        drift_covariance = covariance / len(changes)
-        system = System(
-            ar=np.ones((1, size, 1)),
-            ma=np.zeros((0, size, 1)),
-            constant=drift,
-            slope=np.zeros(size),
-            covariance=covariance,
-            last_values=panel.values[-1:],
-            last_shocks=np.zeros((0, size)),
-        )
+        self.check_panel(panel)
+        system = _system(panel)
+        drift, covariance, size = system.constant, system.covariance, len(panel.names)
+        residuals = np.diff(panel.values, axis=0) - drift
+        drift_covariance = covariance / len(residuals)
 
         def draw(count: int, rng: np.random.Generator) -> System:
             errors = rng.standard_normal((count, size)) @ square_root(drift_covariance)
@@ -56,7 +49,27 @@ class RandomWalk(Dynamics):
             names=panel.names,
             years=panel.years,
             formula="y(t) = y(t-1) + drift + e(t)",
+            equations=[
+                equation(symbol(name, 1), [(mean, "")])
+                for name, mean in zip(panel.names, drift, strict=True)
+            ],
+            diagnostics=diagnose(residuals, 0, np.ones((len(residuals), 1)), ResidualLags()),
             covariance=covariance,
             series=equations,
         )
-        return FittedDynamics(system, draw, report, drift_variance=np.diag(drift_covariance))
+        return FittedDynamics(
+            system, draw, _system, residuals, report, drift_variance=np.diag(drift_covariance)
+        )
+
+
+def _system(panel: Panel) -> System:
+    changes, size = np.diff(panel.values, axis=0), len(panel.names)
+    return System(
+        ar=np.ones((1, size, 1)),
+        ma=np.zeros((0, size, 1)),
+        constant=changes.mean(axis=0),
+        slope=np.zeros(size),
+        covariance=np.atleast_2d(np.cov(changes, rowvar=False)),
+        last_values=panel.values[-1:],
+        last_shocks=np.zeros((0, size)),
+    )

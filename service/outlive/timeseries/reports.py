@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from outlive.records import Record
+from outlive.timeseries.diagnostics import Diagnostics
+from outlive.timeseries.unit_roots import UnitRoots
 
 Matrix = list[list[float]]
 
@@ -45,7 +47,7 @@ class RankTests(Record):
     trace: list[RankTest]
     max_eigenvalue: list[RankTest]
 
-    def rank(self, significance: float) -> int:
+    def corrected_rank(self, significance: float) -> int:
         """The lowest rank that the corrected trace test does not reject."""
         kept = (test.rank for test in self.trace if test.corrected_p_value >= significance)
         return next(kept, len(self.trace))
@@ -73,6 +75,9 @@ class _Report(Record):
     """The series, in the order of every vector and matrix here."""
     years: tuple[int, int]
     formula: str
+    equations: list[str]
+    """As fitted. `d[x]` is the yearly change in the series x, and e its shock."""
+    diagnostics: Diagnostics
     covariance: Matrix
     """Of one year's shocks."""
     choices: list[Choice] = Field(default_factory=list)
@@ -98,6 +103,8 @@ class _JointReport(_Report):
     """Moduli of the companion matrix's eigenvalues. One above 1 is explosive."""
     log_likelihood: float
     lag_selection: LagSelection | None
+    unit_roots: dict[str, UnitRoots] | None = None
+    """By series, if the dynamics were automatic."""
 
 
 class VarReport(_JointReport):
@@ -113,6 +120,10 @@ class VecmReport(_JointReport):
     """Long-run relations, as [series][relation]. A restricted term adds a last row."""
     gamma: list[Matrix]
     """Coefficients of lagged differences, as [lag][equation][series]."""
+    relations: list[str]
+    """The long-run relations z, written out. At rank 0 this is a VAR in differences."""
+    stationary: list[str]
+    """The series that have an equation but enter no relation, nor the tests of rank."""
     rank_tests: RankTests
 
 

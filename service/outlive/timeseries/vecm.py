@@ -1,20 +1,28 @@
 """A vector error-correction model."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from outlive.errors import InvalidInputError
-from outlive.records import Note
-from outlive.timeseries.base import Dynamics, FittedDynamics
-from outlive.timeseries.johansen import MOST_SERIES, POWERS, Deterministic, Johansen
-from outlive.timeseries.lags import LagOptions
+from outlive.records import Note, listing
+from outlive.timeseries.base import FittedDynamics
+from outlive.timeseries.johansen import (
+    MOST_SERIES,
+    POWERS,
+    Deterministic,
+    Johansen,
+    require_tabulated,
+)
+from outlive.timeseries.joint import JointDynamics
 from outlive.timeseries.panel import Panel
 from outlive.timeseries.reports import Choice, RankTests, VecmReport
 
 
-class Vecm(Dynamics, LagOptions):
+class Vecm(JointDynamics):
     """A vector error-correction model, by Johansen's maximum likelihood."""
 
     type: Literal["vecm"] = "vecm"
@@ -22,86 +30,103 @@ class Vecm(Dynamics, LagOptions):
     """The number of long-run relations, or `auto` for the corrected trace test."""
     deterministic: Deterministic = "constant"
     """A restricted term enters only the long-run relations. Each trend comes with a constant."""
-    significance: float = Field(0.05, gt=0, le=0.5)
-    """The level at which an automatic rank is tested."""
+    stationary: tuple[str, ...] = Field((), max_length=MOST_SERIES)
+    """Series, named as in `/dynamics`, that keep their equation but enter no relation."""
 
-    def check(self, series: int, years: int) -> None:
-        if series == 1:
+    def check(self, names: Sequence[str], years: int) -> None:
+        if unknown := set(self.stationary) - set(names):
             raise InvalidInputError(
-                "A VECM ties two or more series together, and this forecast has one. Use "
+                f"There is no series {min(unknown)[:300]!r}. Choose among: {listing(names, 40)}.",
+                "/dynamics/stationary",
+            )
+        related = len(set(names) - set(self.stationary))
+        if related < 2:
+            raise InvalidInputError(
+                f"A VECM ties two or more series together, and this forecast has {related}. Use "
                 "random_walk or arima dynamics, or add a population such as the other sex.",
                 "/dynamics/type",
             )
-        if series > MOST_SERIES:
+        require_tabulated(len(names), "/dynamics/type")
+        if self.rank != "auto" and self.rank > related:
             raise InvalidInputError(
-                f"A VECM takes at most {MOST_SERIES} series, and this forecast has {series}. "
-                "Use fewer populations, or random_walk or arima dynamics.",
-                "/dynamics/type",
-            )
-        if self.rank != "auto" and self.rank > series:
-            raise InvalidInputError(
-                f"{series} series cannot have rank {self.rank}. Use 0 to {series}, or 'auto'.",
+                f"{related} series cannot have rank {self.rank}. Use 0 to {related}, or 'auto'.",
                 "/dynamics/rank",
             )
-        self.require_room(series, years, POWERS[self.deterministic][0])
+        self.require_room(len(names), years, POWERS[self.deterministic][0])
 
     def fit(self, panel: Panel) -> FittedDynamics:
-        self.check(len(panel.names), len(panel.values))
-        panel.require_distinct()
-        lag_choice, selection = self.choose_lags(panel.values, POWERS[self.deterministic][0])
-        johansen, rank, choices = self._stable_fit(panel, int(lag_choice.chosen))
+        self.check_panel(panel)
+        return self.estimate(panel)
+
+    def estimate(self, panel: Panel) -> FittedDynamics:
+        """The fit without its checks. At rank 0 it suits a single series too."""
+        powers = POWERS[self.deterministic][0]
+        lag_choice, selection = self.choose_lags(panel.values, powers)
+        johansen, rank, tests, choices = self._stable_fit(panel, int(lag_choice.chosen))
         fit = johansen.at_rank(rank)
         levels, regression = fit.estimate, fit.regression
         alpha, beta, gamma = johansen.normalised(rank)
+        relations, equations = johansen.written_out(rank, panel.names)
         report = VecmReport(
-            **levels.report_fields(panel),
+            **fit.report_fields(panel, powers, self.residual_lags),
             formula=(
                 "dy(t) = alpha beta' (y(t-1), restricted term) + sum gamma[i] dy(t-i) + "
                 "unrestricted terms + e(t), where a restricted term is 1 or t - 1; in levels, "
                 "y(t) = constant + trend t + sum coefficients[i] y(t-i) + e(t)"
             ),
+            equations=equations,
+            relations=relations,
             deterministic=self.deterministic,
+            stationary=self.stationary,
             rank=rank,
             alpha=alpha,
             beta=beta,
             gamma=gamma,
             covariance=regression.ml_covariance,
-            log_likelihood=regression.log_likelihood,
             lag_selection=selection,
-            rank_tests=johansen.tests(),
+            rank_tests=tests,
             choices=[lag_choice, *choices],
         )
-        warnings = levels.warnings() + self._trend_warnings(rank == len(panel.names))
-        system = levels.system(panel, regression.ml_covariance)
+        warnings = [
+            *levels.warnings(),
+            *self._trend_warnings(rank == johansen.related.sum()),
+            *report.diagnostics.warnings(self.significance),
+        ]
         # beta converges much faster than the rest, so parameter draws hold it at its estimate.
-        return FittedDynamics(system, partial(fit.draw, panel), report, warnings)
+        system, draw = levels.system(panel, regression.ml_covariance), partial(fit.draw, panel)
+        return FittedDynamics(system, draw, fit.refit, regression.residuals, report, warnings)
 
-    def _stable_fit(self, panel: Panel, best_lags: int) -> tuple[Johansen, int, list[Choice]]:
+    def _stable_fit(
+        self, panel: Panel, best_lags: int
+    ) -> tuple[Johansen, int, RankTests, list[Choice]]:
         """The chosen model or, if it explodes, the nearest that automatic settings allow."""
-        tried = []
+        related = ~np.isin(panel.names, self.stationary)
+        tried, rank_choices = [], []
         for lags in range(best_lags, 0, -1) if self.lags == "auto" else [best_lags]:
-            johansen = Johansen.fit(panel.values, lags, self.deterministic)
-            best_rank, reason = self._choose_rank(johansen.tests())
-            choice = Choice(subject="rank", chosen=str(best_rank), reason=reason)
+            johansen = Johansen.fit(panel.values, lags, self.deterministic, related)
+            tests = Johansen.fit(panel.values[:, related], lags, self.deterministic).tests()
+            best_rank, reason = self._choose_rank(tests)
+            rank_choices.append(Choice(subject="rank", chosen=str(best_rank), reason=reason))
             ranks = range(best_rank, -1, -1) if self.rank == "auto" else [best_rank]
-            tried += [(johansen, rank, choice) for rank in ranks]
+            tried += [(johansen, rank, tests) for rank in ranks]
         stable = (each for each in tried if not each[0].at_rank(each[1]).estimate.explosive)
-        found, choice = next(stable, tried[0]), tried[0][2]
-        johansen, rank, _ = found
+        found = next(stable, tried[0])
         if found is tried[0]:
-            return johansen, rank, [choice]
+            return *found, rank_choices[:1]
         retreat = Choice(
             subject="stability",
-            chosen=f"rank {rank} with {johansen.lags} lag(s)",
+            chosen=f"rank {found[1]} with {found[0].lags} lag(s)",
             reason="The first choice is explosive; this is the nearest smaller one that is not.",
         )
-        return johansen, rank, [choice, retreat]
+        return *found, [rank_choices[0], retreat]
 
     def _choose_rank(self, tests: RankTests) -> tuple[int, str]:
+        if len(tests.trace) == 1:
+            return 0, "One integrated series has nothing to be cointegrated with."
         if self.rank != "auto":
             return self.rank, "It was given."
         test_name = f"the corrected trace test at {self.significance * 100:g}%"
-        rank = tests.rank(self.significance)
+        rank = tests.corrected_rank(self.significance)
         if rank == len(tests.trace):
             return rank, f"Every lower rank is rejected by {test_name}."
         found = f"(p = {tests.trace[rank].corrected_p_value:.3f})"

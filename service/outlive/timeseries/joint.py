@@ -1,4 +1,4 @@
-"""The lag order of a VAR in levels, and the years that it needs."""
+"""What dynamics share in which every series enters every equation: above all, a lag order."""
 
 from typing import Annotated, Literal
 
@@ -7,9 +7,12 @@ from pydantic import Field
 
 from outlive.arrays import Floats
 from outlive.records import Options
-from outlive.timeseries.base import require_years
+from outlive.timeseries.base import Dynamics, require_years
+from outlive.timeseries.diagnostics import ResidualLags
+from outlive.timeseries.panel import Panel
 from outlive.timeseries.regression import Regression, lagged, time_powers
 from outlive.timeseries.reports import Choice, LagSelection
+from outlive.timeseries.unit_roots import Significance
 
 Lags = Annotated[int, Field(ge=1, le=10)]
 
@@ -21,15 +24,19 @@ class LagOptions(Options):
     """The highest order that `auto` tries, if there are years enough."""
     criterion: Literal["sc", "hq", "aic", "fpe"] = "sc"
     """The information criterion that decides when they disagree."""
+    residual_lags: ResidualLags = ResidualLags()
 
-    def require_room(self, series: int, years: int, powers: int) -> None:
+    def require_room(
+        self, series: int, years: int, powers: int, pointer: str = "/dynamics"
+    ) -> None:
         """Each equation needs a spare year per series, or the shocks' covariance is singular."""
         lags = 1 if self.lags == "auto" else self.lags
         require_years(
             years,
             _years_used(series, lags, powers) + max(series, 3),
             f"A system of {series} series with {lags} lag(s) and {powers} deterministic term(s)",
-            ", fewer series or lags, or random_walk or arima dynamics",
+            ", or fewer series or lags; or, in a forecast, random_walk or arima dynamics",
+            pointer,
         )
 
     def choose_lags(self, values: Floats, powers: int) -> tuple[Choice, LagSelection | None]:
@@ -52,6 +59,15 @@ class LagOptions(Options):
         )
         chosen = str(selection.best[self.criterion])
         return Choice(subject="lags", chosen=chosen, reason=reason), selection
+
+
+class JointDynamics(Dynamics, LagOptions):
+    significance: Significance = 0.05
+    """The level of every test."""
+
+    def check_panel(self, panel: Panel) -> None:
+        super().check_panel(panel)
+        panel.require_distinct()
 
 
 def _years_used(series: int, lags: int, powers: int) -> int:

@@ -1,0 +1,1 @@
+"""The papers' tests, run on a model's factors, on rates, or on uploaded series."""
