@@ -142,3 +142,13 @@ def test_lists_are_paged(client):
     assert [(each["name"], each["version"]) for each in first["items"]] == [("a", 2), ("b", 1)]
     rest = client.ok("/v1/datasets", limit=2, cursor=first["next_cursor"])
     assert ([each["name"] for each in rest["items"]], rest["next_cursor"]) == (["c"], None)
+
+
+def test_a_patch_of_evenly_spaced_ages_is_told_from_groups_by_its_counts(danish):
+    def patch(deaths):
+        cells = {"ages": [60, 70, 80], "years": [2012], "deaths": [[each] for each in deaths]}
+        return danish.patch("/v1/datasets/dk", json={"populations": {"male": cells}})
+
+    assert "overlap" in problem(patch([4000, 7000, 9000]))
+    body(patch([301, 601, 901]), 201)
+    assert danish.ok("/v1/datasets/dk/data", population="male")["deaths"][70][-1] == 601

@@ -39,7 +39,13 @@ def test_a_job_is_accepted_followed_and_resolved(danish):
         "ages": [0, 98],
         "years": [1974, 2012],
         "exclude_years": [],
-        "model": {"type": "lee_carter", "method": "poisson", "adjust": "none"},
+        "model": {
+            "type": "lee_carter",
+            "method": "poisson",
+            "adjust": "none",
+            "break_year": None,
+            "pool_ages": True,
+        },
         "dynamics": {"type": "random_walk"},
         "horizon": 50,
         "levels": [0.8, 0.95],
@@ -48,6 +54,9 @@ def test_a_job_is_accepted_followed_and_resolved(danish):
         "jump_off": "smoothed",
         "final_outliers": "exclude",
         "uncertainty": ["process", "parameter"],
+        "shocks": "gaussian",
+        "bootstrap": "poisson",
+        "replicates": 100,
     }
     headline = job["result"]["populations"]["dk/female"]["headlines"][-1]
     assert headline["central"] == pytest.approx(danish.view(job, "life-expectancy")["central"][-1])
@@ -122,13 +131,17 @@ def test_series_from_several_datasets(client):
     assert "/factors" in problem(client.get(job["links"]["rates"], params={"population": "a/=1+1"}))
     assert "/factors" in problem(client.quote(job, "a/=1+1"))
 
-    failed = body(client.submit("a/=1+1", "b/=1+1", dynamics={"type": "vecm"}, wait=60), 201)
+    assert "duplicates" in problem(client.submit("a/=1+1", "b/=1+1", dynamics={"type": "vecm"}))
+
+
+def test_a_fit_that_fails_ends_its_job_with_the_reason(danish):
+    danish.upload("twin", table=sample_csv())
+    failed = body(danish.submit("dk/male", "twin/male", dynamics={"type": "vecm"}, wait=60), 201)
     assert (failed["status"], failed["result"]) == ("failed", None)
     assert "duplicates" in failed["error"]["detail"]
-    assert "duplicates" in problem(client.get(f"{failed['links']['self']}/factors"), 409)
-    assert [each["id"] for each in client.ok("/v1/forecasts", status="failed")["items"]] == [
-        failed["id"]
-    ]
+    assert "duplicates" in problem(danish.get(f"{failed['links']['self']}/factors"), 409)
+    listed = danish.ok("/v1/forecasts", status="failed")["items"]
+    assert [each["id"] for each in listed] == [failed["id"]]
 
 
 def test_a_running_job_can_be_cancelled(danish):

@@ -41,7 +41,7 @@ def test_excluded_first_years_have_no_factor():
     ("settings", "message"),
     [
         ({"years": (1950, 2012)}, r"Choose years within \[1974, 2012\]"),
-        ({"years": (2010, 2012)}, "too few for Lee-Carter"),
+        ({"years": (2010, 2012)}, "these are too few"),
         ({"years": (2009, 2012)}, "at least 5 years, and there are 4"),
         ({"ages": (99, 99)}, "No closed interval"),
         ({"exclude_years": list(range(1976, 2005))}, "only 10 of the 39 years"),
@@ -60,7 +60,7 @@ def test_populations_that_do_not_go_together_are_refused():
         resolved(
             {"a": males.select((0, 99), (1974, 1990)), "b": males.select((0, 99), (1995, 2012))}
         )
-    with pytest.raises(InvalidInputError, match="b: this is a series"):
+    with pytest.raises(InvalidInputError, match="b is a series and a has rates"):
         resolved({"a": males, "b": Series(males.years, males.rates[0])})
 
 

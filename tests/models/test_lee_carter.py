@@ -86,13 +86,14 @@ def test_each_adjustment_meets_its_target(males):
     assert_allclose(fitted, observed, 1e-10)
 
 
+@pytest.mark.parametrize("pool", [True, False])
 @pytest.mark.parametrize("method", METHODS)
-def test_a_small_population_with_many_zeros_is_fitted(males, rng, method):
+def test_a_small_population_with_many_zeros_is_fitted(males, rng, method, pool):
     small = thinned(males, 0.02, rng)
     assert (small.deaths == 0).mean() > 0.25
-    fit = LeeCarter(method=method).fit(small)
-    assert "thin_ages" in codes(fit.warnings)
-    assert ("zero_deaths" in codes(fit.warnings)) == (method != "poisson")
+    fit = LeeCarter(method=method, pool_ages=pool).fit(small)
+    assert ("ages_pooled" if pool else "thin_ages") in codes(fit.warnings)
+    assert ("zero_deaths" in codes(fit.warnings)) == (method != "poisson" and not pool)
     error = fitted_logs(fit) - fitted_logs(LeeCarter().fit(males))
     assert np.abs(error[60:90]).mean() < 0.15
     assert np.isfinite(error).all()

@@ -7,6 +7,8 @@ from outlive.data.dataset import assemble
 from outlive.data.reading.files import read_files
 from outlive.forecasting import views
 from outlive.forecasting.outliers import outlying_years
+from outlive.forecasting.plan import resolve
+from outlive.forecasting.settings import ForecastSettings
 from tests.support.shared import COUNTRIES, hmd, shared
 from tests.support.simulated import codes, grouped, run
 
@@ -99,3 +101,13 @@ def test_2020_is_not_carried_forward_unless_asked():
         excluded, expectancy = at_65(**settings)
         assert excluded == ()
         assert expectancy < before - 1
+
+
+@pytest.mark.parametrize("country", ["FRATNP", "GBRTENW", "SWE", "USA"])
+def test_2020_is_found_in_short_windows_too(country):
+    for sex in ("female", "male"):
+        for first in (1990, 2005, 2012):
+            settings = ForecastSettings(years=(first, 2020))
+            assert resolve(settings, {"p": hmd(country)[sex]})[0].exclude_years == (2020,)
+            only_those = {"p": hmd(country)[sex].select((0, 110), (first, 2020))}
+            assert resolve(settings, only_those)[0].exclude_years == (2020,), (sex, first)

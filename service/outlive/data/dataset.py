@@ -81,6 +81,9 @@ def _population(
     earlier = _grids(stored) if stored else {}
     if len({measure == "series" for measure in [*given, *earlier]}) > 1:
         raise InvalidInputError("it cannot be both a series and rates by age. Use two names.")
+    given = {
+        m: _as_stored(grid, earlier.get(m)) if m != "rates" else grid for m, grid in given.items()
+    }
     every = [grid.with_implied_widths() for grid in [*given.values(), *earlier.values()]]
     (ages, widths), years = common_ages(every), common_years(every)
     laid_out = {measure: grid.on(ages, years) for measure, grid in given.items()}
@@ -115,6 +118,17 @@ def _population(
             )
         _require_death_rates(population)
     return population, notes + _gaps(population)
+
+
+def _as_stored(patch: Grid, stored: Grid | None) -> Grid:
+    """Ages 60, 70, 80 look like groups, but are the stored single ages if their counts are."""
+    if stored is None or not np.isin(patch.ages, stored.ages).all():
+        return patch
+    rows = np.searchsorted(stored.ages, patch.ages)
+    nearest = np.abs(stored.years[:, None] - patch.years).argmin(axis=0)
+    if np.nansum(patch.values) > 1.6 * np.nansum(stored.values[np.ix_(rows, nearest)]):
+        return patch
+    return replace(patch, widths=stored.widths[rows])
 
 
 def _merged(stored: dict[str, Floats], new: dict[str, Floats]) -> dict[str, Floats]:

@@ -54,6 +54,23 @@ class Surface:
             return deaths, deaths / np.where(self.rates > 0, self.rates, 1)
         return np.where(self.known, self.deaths, 0), np.where(self.known, self.exposures, 0)
 
+    def mortality_ratios(self) -> tuple[Ints, Floats, Floats]:
+        """The years with deaths, their log standardised mortality ratios, and those' errors."""
+        kept = self.informative_years
+        deaths, exposures = (matrix[:, kept] for matrix in self.counts())
+        standard = deaths.sum(axis=1) / np.maximum(exposures.sum(axis=1), 1e-300)
+        total = deaths.sum(axis=0)
+        return self.years[kept], np.log(total / (standard @ exposures)), total**-0.5
+
+    def partial_years(self) -> Ints:
+        """Years whose empty cells held most of the deaths of a year nearby."""
+        deaths = self.counts()[0]
+        empty = ~self.known if self.exposures is None else ~self.known & (self.exposures != 0)
+        lacking = (empty.T @ deaths) / np.maximum(deaths.sum(axis=0), 1e-300)
+        nearby = np.abs(self.years[:, None] - self.years) <= 3
+        partial: Bools = (lacking * nearby > 0.5).any(axis=1) & self.informative_years
+        return self.years[partial]
+
     def select(self, ages: tuple[int, int], years: tuple[int, int]) -> "Surface":
         """The intervals that start in a range of ages, over a range of years."""
         rows, columns = within(self.ages, ages), within(self.years, years)

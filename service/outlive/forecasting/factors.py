@@ -57,6 +57,11 @@ class Factors:
         }
 
     @property
+    def last_year(self) -> int:
+        """The last in which every factor is known."""
+        return int(self.years[self.span][-1])
+
+    @property
     def warnings(self) -> list[Note]:
         return [note.about(name) for name, fit in self.fits.items() for note in fit.warnings]
 

@@ -73,9 +73,7 @@ def forecast(
         )
         by_source = {source: each[name] for source, each in alone.items()}
         summaries[name] = headlines(projection, by_source, settings.levels)
-        if isinstance(projection, RateProjection):
-            last_year = int(factors.years[factors.span][-1])
-            warnings += [note.about(name) for note in doubts(projection, last_year)]
+        warnings += [note.about(name) for note in doubts(projection, factors.last_year)]
     return Forecast(settings, projections, reports, dynamics.report, summaries, warnings)
 
 
@@ -102,8 +100,7 @@ def _central(
         if isinstance(model, RateModel):
             surface = model.surface(plan.observed[name])
             fitted = model.fitted(fit, surface, history[rows])
-            last_year = int(factors.years[factors.span][-1])
-            single, notes = start_from(settings.jump_off, surface, fitted, last_year)
+            single, notes = start_from(settings.jump_off, surface, fitted, factors.last_year)
             warnings += [note.about(name) for note in notes]
             observed = observed_rates(surface, fitted)
             projection = RateProjection(

@@ -8,7 +8,7 @@ import numpy as np
 from outlive.data.surface import Population, Surface
 from outlive.errors import InvalidInputError, about
 from outlive.forecasting.factors import Factors, series_name
-from outlive.forecasting.outliers import outlying_years
+from outlive.forecasting.outliers import NEIGHBOURS, outlying_years
 from outlive.forecasting.settings import FitSettings
 from outlive.forecasting.window import Plan, choose_ages, choose_years, windowed
 from outlive.models.base import RateModel
@@ -26,6 +26,13 @@ def resolve(
     model = settings.choose_model(list(populations.values()))
     years = choose_years(settings.years, populations)
     surfaces = {name: each for name, each in populations.items() if isinstance(each, Surface)}
+    if 0 < len(surfaces) < len(populations):
+        series = next(name for name in populations if name not in surfaces)
+        raise InvalidInputError(
+            f"{series} is a series and {next(iter(surfaces))} has rates by age, so no model suits "
+            "both. Send them in separate requests.",
+            "/populations",
+        )
     if surfaces:
         ages, notes = choose_ages(settings.ages, surfaces, years, model.takes_every_age)
     elif settings.ages is None:
@@ -35,7 +42,16 @@ def resolve(
     observed = {
         n: windowed(each, ages, years, model.takes_every_age) for n, each in populations.items()
     }
-    excluded, exclusion_notes = _exclusions(settings, years, observed)
+    if isinstance(model, RateModel):
+        observed = {name: _whole_years(each) for name, each in observed.items()}
+    # The years before a short window still show how large an ordinary change is.
+    record = min(years[0], years[1] - NEIGHBOURS), years[1]
+    outliers = {
+        name: set(outlying_years(_whole_years(windowed(each, ages, record, model.takes_every_age))))
+        & set(range(years[0], years[1] + 1))
+        for name, each in populations.items()
+    }
+    excluded, exclusion_notes = _exclusions(settings, years, outliers)
     plan = Plan(model, observed, {name: each.without(excluded) for name, each in observed.items()})
     filled = {
         "model": model,
@@ -63,8 +79,13 @@ def resolve(
     return settings, plan, notes + exclusion_notes + gap_notes
 
 
+def _whole_years(population: Population) -> Population:
+    partial = population.partial_years() if isinstance(population, Surface) else ()
+    return population.without(list(partial))
+
+
 def _exclusions(
-    settings: FitSettings, years: tuple[int, int], observed: Mapping[str, Population]
+    settings: FitSettings, years: tuple[int, int], outliers: Mapping[str, set[int]]
 ) -> tuple[set[int], list[Note]]:
     first, last = years
     excluded = {year for year in settings.exclude_years if first <= year <= last}
@@ -73,7 +94,6 @@ def _exclusions(
         detail = f"Excluding {spans(outside)} changes nothing: the fitted years are {first}-{last}."
         notes.append(Note(code="exclusion_outside_years", detail=detail))
 
-    outliers = {name: set(outlying_years(each)) for name, each in observed.items()}
     suspect = excluded.union(*outliers.values())
     last_ordinary = max(set(range(first, last + 1)) - suspect, default=last)
     final = set(range(last_ordinary + 1, last + 1)) - excluded
@@ -81,8 +101,8 @@ def _exclusions(
         excluded |= final
         detail = (
             f"The data end in outlying years ({spans(final)}), which are kept out of the jump-off "
-            "and the drift, so that a passing shock is not carried forward for ever. Set "
-            "final_outliers to 'keep' to use them."
+            "and the drift, so that a passing shock is not carried forward for ever. To use "
+            "them, set final_outliers to 'keep' and leave them out of exclude_years."
         )
         notes.append(Note(code="final_years_excluded", detail=detail))
 
@@ -111,7 +131,10 @@ def _fitted_years(plan: Plan) -> tuple[int, list[Note]]:
     notes = []
     for name, population in plan.fitted.items():
         if len(empty := years[~plan.observed[name].informative_years]):
-            detail = f"{name}: {spans(empty)} have no deaths or no data, and count as excluded."
+            detail = (
+                f"{name}: {spans(empty)} have no deaths, or lack the ages where most "
+                "deaths are, and count as excluded."
+            )
             notes.append(Note(code="missing_years", detail=detail))
         known = population.informative_years[span]
         if known.mean() < 0.5:

@@ -4,8 +4,8 @@ import numpy as np
 
 from outlive.actuarial.life_table import LAST_AGE, life_expectancy
 from outlive.forecasting.bands import path_bounds
-from outlive.forecasting.projection import RateProjection
-from outlive.forecasting.views import observed_expectancy
+from outlive.forecasting.projection import Projection, RateProjection
+from outlive.forecasting.views import factors, observed_expectancy
 from outlive.records import Note, spans
 
 _PATHS = 1000  # enough to judge by
@@ -16,12 +16,34 @@ _GREATEST_RISE = 5.0  # times today's rate
 _YOUNGEST_SAFE_CLOSURE = 79
 
 
-def doubts(projection: RateProjection, jump_off_year: int) -> list[Note]:
+def doubts(projection: Projection, jump_off_year: int) -> list[Note]:
+    if not isinstance(projection, RateProjection):
+        return _about_series(projection)
     return [
         *_about_the_closure(projection),
         *_about_life_expectancy(projection, jump_off_year),
         *_about_rates(projection),
     ]
+
+
+def _about_series(projection: Projection) -> list[Note]:
+    """What a series measures is not known, but its past says what it cannot be."""
+    notes = []
+    for name, band in factors(projection, [0.95]).items():
+        past = np.array(band.history.values, float)
+        past, (interval,) = past[~np.isnan(past)], band.intervals
+        lowest, highest = min(interval.lower), max(interval.upper)
+        if past.min() > 0 >= lowest:
+            advice = "It has always been positive; the transform 'log' would keep it so."
+        elif 55 < past[-1] < 92 and past.max() < 92 and not past[-1] - 25 < lowest < highest < 115:
+            advice = "For a life expectancy that is not credible; choose only recent `years`."
+        elif highest > 1000 * np.abs(past).max():
+            advice = "That is a thousand times its past values; try other dynamics."
+        else:
+            continue
+        detail = f"the 95% band of {name or 'the series'} spans {lowest:.4g} to {highest:.4g}."
+        notes.append(Note(code="implausible_series", detail=f"{detail} {advice}"))
+    return notes[:3]
 
 
 def _about_the_closure(projection: RateProjection) -> list[Note]:
@@ -66,7 +88,7 @@ def _about_life_expectancy(projection: RateProjection, jump_off_year: int) -> li
             detail = (
                 f"the 95% interval for life expectancy at {age} in {projection.first_year + step} "
                 f"is {lower:.1f} to {upper:.1f}, from {today:.1f} today. Cohort values and prices "
-                "that reach that year are not credible. Try random_walk dynamics, or more years."
+                "that reach that year are not credible. Try more years, or simpler dynamics."
             )
             return [*notes, Note(code="implausible_life_expectancy", detail=detail)]
     return notes

@@ -138,7 +138,7 @@ class RateProjection(Projection):
         last = self.single_ages.last
         if ages[-1] <= last:
             return source
-        above = closure.kannisto(source[-closure.BASE_AGES :], ages[ages > last] - last)
+        above = closure.kannisto(source[-closure.BASE_AGES :], last, ages[ages > last])
         return np.concatenate([source[within(self.source_ages(ages), (ages[0], last))], above])
 
     def central_rates(self, steps: slice, ages: Ints) -> Floats:

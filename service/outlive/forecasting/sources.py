@@ -40,10 +40,9 @@ class Bootstrap:
     ) -> "Bootstrap":
         model, count = plan.model, min(settings.replicates, settings.paths)
         assert isinstance(model, RateModel)
-        last_year = int(factors.years[factors.span][-1])
 
         def offsets(surface: Surface, fitted: Floats) -> Floats:
-            return start_from(settings.jump_off, surface, fitted, last_year)[0].offsets
+            return start_from(settings.jump_off, surface, fitted, factors.last_year)[0].offsets
 
         central, constants, starts = [], [], []
         drawn = bootstrap.replicates(

@@ -15,6 +15,7 @@ Range = tuple[int, int]
 
 _EARLIEST_YEAR = 1950  # wars and infections drove mortality before
 _OLDEST_AGE = 99
+_OPEN_AGE_MATTERS = 95  # an open group that starts younger holds many of the deaths
 _ENOUGH_YEARS = 10
 _ENOUGH_DEATHS_A_YEAR = 5
 
@@ -65,22 +66,57 @@ def choose_ages(
         first, last = zip(*(extent(each.ages) for each in surfaces.values()), strict=True)
         return asked or (max(first), max(last)), []
     closed = {name: _closed(name, surface, years) for name, surface in surfaces.items()}
+    notes: list[Note] = []
     if asked is None:
-        ages = _shared({name: _well_observed(each) for name, each in closed.items()}, "ages")
+        ages, notes = _default_ages(surfaces, closed)
     else:
         for name, surface in surfaces.items():
             _require_ages(name, surface, closed[name], asked)
         ages = asked[0], min(asked[1], max(int(each.ages[-1]) for each in closed.values()))
-    notes = [
-        Note(
-            code="open_age_left_out",
-            detail=f"{name}: the open group {surface.ages[-1]}+ is not a single age, so it is not "
-            "fitted. Rates from that age on come from the old-age closure.",
-        )
-        for name, surface in surfaces.items()
-        if surface.open_age and asked is not None and asked[1] >= surface.ages[-1]
-    ]
+    for name, surface in surfaces.items():
+        _require_data_at_the_ends(name, closed[name].select(ages, years))
+        start = surface.ages[-1]
+        reached = start <= asked[1] if asked else start < _OPEN_AGE_MATTERS
+        if surface.open_age and reached:
+            detail = (
+                f"{name}: the open group {start}+ is not a single age, so it is not fitted. Rates "
+                "from that age on come from the old-age closure."
+            )
+            notes.append(Note(code="open_age_left_out", detail=detail))
     return ages, notes
+
+
+def _default_ages(
+    surfaces: Mapping[str, Surface], closed: Mapping[str, Surface]
+) -> tuple[Range, list[Note]]:
+    own = {name: _well_observed(each) for name, each in closed.items()}
+    oldest = max(last for _, last in own.values())
+    # Data that run on into an open group need not hold back the others.
+    allowed = {
+        name: (first, oldest if surfaces[name].open_age and last == closed[name].ages[-1] else last)
+        for name, (first, last) in own.items()
+    }
+    first, last = _shared(allowed, "ages")
+    cut = {name: each for name, each in own.items() if each[0] < first or each[1] > last + 4}
+    detail = (
+        f"Only ages {first}-{last} suit every population, though {_described(cut)}. "
+        "Forecast apart, each would use all of its own."
+    )
+    return (first, last), [Note(code="ages_narrowed", detail=detail)] if cut else []
+
+
+def _require_data_at_the_ends(name: str, surface: Surface) -> None:
+    """An empty age can be bridged from both sides, but not from one; except past 100."""
+    known = np.flatnonzero(surface.known.any(axis=1))
+    if not len(known):
+        raise InvalidInputError(f"{name} has no data at the chosen ages and years.", "/ages")
+    first, last = extent(surface.ages[known])
+    if first > surface.ages[0] or (last < min(surface.ages[-1], 100)):
+        raise InvalidInputError(
+            f"{name} has data only at ages {first}-{last} in these years. Choose ages within "
+            f"[{first}, {last}]; older ones then come from the old-age closure.",
+            "/ages",
+        )
 
 
 def windowed(

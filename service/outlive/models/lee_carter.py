@@ -7,16 +7,15 @@ import numpy as np
 from pydantic import Field
 
 from outlive.actuarial.life_table import LifeTable
-from outlive.arrays import Bools, Floats, Ints
+from outlive.arrays import Floats, Ints
 from outlive.data.surface import Population, Surface
 from outlive.errors import FitError, InvalidInputError
 from outlive.models import bilinear
+from outlive.models.age_bands import FEWEST_DEATHS, FEWEST_YEARS, AgeBands
 from outlive.models.base import Constants, Fit, RateModel, along_ages
 from outlive.models.bilinear import Bilinear
 from outlive.records import Note, spans
 
-# An age with less than this cannot settle its own b(x): the likelihood may have no maximum.
-_FEWEST_DEATHS, _FEWEST_YEARS = 20, 4
 _ERA_YEARS = 5
 
 
@@ -32,6 +31,8 @@ class LeeCarter(RateModel):
     break_year: int | None = Field(None, ge=1, le=9999)
     """From this year on b(x) is another, and that is the one forecast with. Then k is 0 in this
     year, in place of sum k = 0."""
+    pool_ages: bool = True
+    """Whether b(x) is fitted to bands of ages where most ages have too few deaths for their own."""
 
     log_linear: ClassVar[bool] = True
 
@@ -56,10 +57,10 @@ class LeeCarter(RateModel):
                     f"and those are {spans(years)}. Choose another year.",
                     "/model/break_year",
                 )
-        if not self._well_observed(surface).any():
+        if not len(self._bands(surface).members):
             raise InvalidInputError(
-                f"no age has {_FEWEST_DEATHS} deaths spread over {_FEWEST_YEARS} or more years, "
-                "which is too few for Lee-Carter. Upload wider age groups or more years."
+                f"Lee-Carter needs {FEWEST_DEATHS} deaths spread over {FEWEST_YEARS} or more "
+                "years, and these are too few. Use more years or ages."
             )
 
     def factor_names(self, population: Population) -> tuple[str, ...]:
@@ -69,16 +70,18 @@ class LeeCarter(RateModel):
         self.check(population)
         surface = self.surface(population)
         deaths, exposures = surface.counts()
-        rows = self._well_observed(surface)
-        columns = deaths[rows].sum(axis=0) > 0
-        cells, years = np.ix_(rows, columns), surface.years[columns]
+        bands = self._bands(surface)
+        band_deaths, band_exposures = bands.counts()
+        columns = band_deaths.sum(axis=0) > 0
+        years = surface.years[columns]
         break_at = self.break_year and int(np.searchsorted(years, self.break_year))
-        fit = self._estimate(deaths[cells], exposures[cells], break_at)
-        fit = _with_thin_ages(surface, rows, columns, fit).normalised()
+        fit = self._estimate(band_deaths[:, columns], band_exposures[:, columns], break_at)
+        fit = bands.by_age(fit, columns).normalised()
         k = self._adjusted(fit, surface, deaths[:, columns], exposures[:, columns])
         index = np.full(len(surface.years), np.nan)
         index[columns] = k
 
+        trends = len(bands.members) if bands.pooled else len(fit.a)
         constants = {"ax": fit.a, "bx": fit.b[:, -1]}
         by_age, formula = dict(constants), "log m(x,t) = ax(x) + bx(x) kt(t)"
         past_terms: Floats | float = 0.0
@@ -93,9 +96,9 @@ class LeeCarter(RateModel):
             constants=constants,
             by_age=by_age,
             past_terms=past_terms,
-            parameter_count=len(fit.a) + fit.b.size - fit.b.shape[1] + len(k) - 1,
+            parameter_count=len(fit.a) + (trends - 1) * fit.b.shape[1] + len(k) - 1,
             formula=formula,
-            warnings=self._warnings(surface, rows),
+            warnings=self._warnings(bands),
         )
 
     def yearly_parameters(self, constants: Constants, factors: Floats) -> dict[str, Floats]:
@@ -105,15 +108,9 @@ class LeeCarter(RateModel):
         a, b = (along_ages(constants[name][rows], factors) for name in ("ax", "bx"))
         return a + b * factors
 
-    def _well_observed(self, surface: Surface) -> Bools:
-        deaths, _ = surface.counts()
-        eras = np.hsplit(
-            deaths, np.searchsorted(surface.years, [self.break_year] if self.break_year else [])
-        )
-        enough = [
-            (d.sum(axis=1) >= _FEWEST_DEATHS) & ((d > 0).sum(axis=1) >= _FEWEST_YEARS) for d in eras
-        ]
-        return np.asarray(np.all(enough, axis=0))
+    def _bands(self, surface: Surface) -> AgeBands:
+        later = surface.years >= (self.break_year or 0)
+        return AgeBands.of(surface, [~later, later] if self.break_year else [later], self.pool_ages)
 
     def _estimate(self, deaths: Floats, exposures: Floats, break_at: int | None) -> Bilinear:
         known = exposures > 0
@@ -180,15 +177,28 @@ class LeeCarter(RateModel):
             "Use adjust 'none' or 'deaths_by_age', or fit fewer ages."
         )
 
-    def _warnings(self, surface: Surface, well_observed: Bools) -> list[Note]:
-        notes = []
-        if not well_observed.all():
+    def _warnings(self, bands: AgeBands) -> list[Note]:
+        surface, notes = bands.surface, []
+        if bands.pooled:
             detail = (
-                f"ages {spans(surface.ages[~well_observed])} have too few deaths to show their "
-                "own trend, so b(x) is taken from the ages beside them."
+                "there are too few deaths for each age to show its own trend, so b(x) is fitted to "
+                f"{len(bands.members)} band(s) of ages. Set pool_ages to false to prevent that."
+            )
+            notes.append(Note(code="ages_pooled", detail=detail))
+        elif bands.thin.any():
+            detail = (
+                f"ages {spans(surface.ages[bands.thin])} have too few deaths to be fitted alone, "
+                "so b(x), and in part a(x), come from the ages beside them."
             )
             notes.append(Note(code="thin_ages", detail=detail))
-        zeros = int((surface.rates[well_observed] == 0).sum())
+        _, level, noise = surface.mortality_ratios()
+        if surface.deaths is not None and 2 * np.mean(noise**2) > 0.7 * np.diff(level).var() > 0:
+            detail = (
+                "most of kt's yearly change is sampling noise. A random walk takes that for "
+                "lasting shocks, so its intervals are too wide; arima dynamics allow for it."
+            )
+            notes.append(Note(code="noisy_index", detail=detail))
+        zeros = int((bands.counts()[0] == 0)[bands.members @ surface.known > 0].sum())
         if zeros and self.method != "poisson":
             unweighted = self.method == "weighted" or surface.deaths is None
             detail = (
@@ -202,13 +212,3 @@ class LeeCarter(RateModel):
 
 def _log_rates(deaths: Floats, exposures: Floats) -> Floats:
     return np.log(np.where(deaths > 0, deaths, 0.5) / np.where(exposures > 0, exposures, np.nan))
-
-
-def _with_thin_ages(surface: Surface, rows: Bools, columns: Bools, fit: Bilinear) -> Bilinear:
-    """The fit at every age. A thin one takes its neighbours' b, and their a counts as one death."""
-    ages = surface.middle_ages
-    a, *b = (np.interp(ages, ages[rows], part) for part in (fit.a, *fit.b.T))
-    fit = fit._replace(a=a, b=np.column_stack(b))
-    deaths, exposures = (matrix[:, columns] for matrix in surface.counts())
-    ratio = (deaths.sum(axis=1) + 1) / ((exposures * np.exp(fit.predictor)).sum(axis=1) + 1)
-    return fit._replace(a=np.where(rows, a, a + np.log(ratio)))
