@@ -47,10 +47,11 @@ def test_the_committed_document_is_current():
 
 
 def test_every_operation_has_a_description_and_an_example_that_works(client):
-    job_id = examples.JOB_ID
+    ids = {}  # of the latest job of each collection
     for method, path, operation in OPERATIONS:
         assert operation["description"]
-        target = job_id
+        collection = path.split("/")[2]
+        target = ids.get(collection, ids.get("forecasts", ""))
         if path.endswith("/cancel"):
             target = client.submit(examples.POPULATION, paths=100_000).json()["id"]
         for request in example_requests(path, operation, target):
@@ -60,8 +61,9 @@ def test_every_operation_has_a_description_and_an_example_that_works(client):
             described = operation["responses"][str(response.status_code)]["content"][kind]
             if kind == "application/json":
                 jsonschema.validate(response.json(), described["schema"] | DOCUMENT)
-            if (method, path) == ("post", "/v1/forecasts"):
-                job_id = response.json()["id"]
+            if "202" in operation["responses"]:
+                assert response.json()["status"] == "succeeded"
+                ids[collection] = response.json()["id"]
 
 
 def test_every_route_but_health_wants_a_key(production):

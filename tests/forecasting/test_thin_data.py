@@ -53,12 +53,18 @@ def test_rates_are_not_invented_for_empty_ages_at_the_ends(empty, kept):
     assert "-".join(map(str, run(partial).settings.ages)) == kept
 
 
-@pytest.mark.parametrize("last_age", [79, 84, 89])
+@pytest.mark.parametrize("last_age", [84, 89])
 @pytest.mark.parametrize("sex", ["female", "male"])
 def test_the_closure_stands_in_well_for_the_ages_left_out(sex, last_age):
     whole, cut = (run(denmark()[sex], ages=(50, last)) for last in (98, last_age))
-    assert annuity(cut).central == pytest.approx(annuity(whole).central, rel=0.015)
+    assert annuity(cut).central == pytest.approx(annuity(whole).central, rel=0.01)
     assert annuity(cut, 85).central == pytest.approx(annuity(whole, 85).central, rel=0.05)
+
+
+def test_a_closure_from_79_is_rougher_and_says_so():
+    whole, cut = (run(denmark()["female"], ages=(50, last)) for last in (98, 79))
+    assert codes(cut.warnings) == ["closure_from_young_age"]
+    assert annuity(cut).central == pytest.approx(annuity(whole).central, rel=0.02)
 
 
 def test_an_open_group_does_not_cut_another_population_short():

@@ -9,6 +9,7 @@ from outlive.actuarial.life_table import LifeTable
 from outlive.data.surface import Surface
 from outlive.errors import FitError, InvalidInputError
 from outlive.models import LeeCarter
+from outlive.models.base import poisson_deviance
 from tests.support.simulated import codes, denmark, lee_carter_truth, surface, thinned
 
 METHODS = ["poisson", "svd", "least_squares", "weighted"]
@@ -117,3 +118,31 @@ def test_a_likelihood_with_no_maximum_fails():
     )
     with pytest.raises(FitError, match="did not converge"):
         LeeCarter().fit(odd)
+
+
+@pytest.mark.parametrize("adjust", ["none", "total_deaths"])
+@pytest.mark.parametrize("method", METHODS)
+def test_a_break_in_bx_is_given_back(rng, method, adjust):
+    a, after, k = lee_carter_truth(AGES, 40, rng)
+    before, k = after[::-1], k - k[25]
+    logs = a[:, None] + np.where(np.arange(40) < 25, before[:, None], after[:, None]) * k
+    exact = surface(np.exp(logs), 40)
+    model = LeeCarter(method=method, adjust=adjust, break_year=1995)
+    fit = model.fit(exact)
+    assert_allclose(fit.by_age["bx_before"], before, atol=1e-6)
+    assert_allclose(fit.constants["bx"], after, atol=1e-6)
+    assert_allclose(model.fitted(fit, exact), logs, atol=1e-6)
+    assert fit.parameter_count == 3 * 50 + 40 - 3
+
+
+def test_a_break_fits_real_data_better_and_needs_years_on_both_sides(males):
+    def deviance(model):
+        return poisson_deviance(
+            males.deaths, males.exposures * np.exp(model.fitted(model.fit(males), males))
+        )
+
+    assert deviance(LeeCarter(break_year=1995)) < deviance(LeeCarter()) - 200
+    with pytest.raises(
+        InvalidInputError, match="5 fitted years on each side, and those are 1974-2012"
+    ):
+        LeeCarter(break_year=2010).check(males)

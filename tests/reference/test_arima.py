@@ -36,12 +36,17 @@ def test_fixed_orders(name, case):
     assert_allclose(upper, expected["forecast"]["upper95"], 1e-3)
 
 
+@pytest.mark.parametrize("criterion", ["aic", "aicc"])
 @pytest.mark.parametrize("name", SERIES)
-def test_automatic_order_is_that_of_the_exhaustive_search(name):
+def test_automatic_order_is_that_of_the_exhaustive_search(name, criterion):
     values = reference("arima")[name]
-    expected = values["auto"]["exhaustive_aicc"]
+    expected = values["auto"][f"exhaustive_{criterion}"]
     # Convention: R allows d = 2, which here has to be asked for.
-    found = Arima(max_differences=2).fit(panel(values["series"])).report.series["a"]
+    found = (
+        Arima(max_differences=2, criterion=criterion)
+        .fit(panel(values["series"]))
+        .report.series["a"]
+    )
     assert list(found.order) == expected["order"]
     assert found.log_likelihood >= expected["log_likelihood"] - 0.01
 

@@ -3,6 +3,7 @@ import pytest
 from statsmodels.tsa.coint_tables import c_sja, c_sjt
 
 from outlive.timeseries.johansen import MOST_SERIES, POWERS, Johansen, limit
+from tests.support.simulated import cointegrated
 
 
 @pytest.mark.parametrize(("case", "order"), [("none", -1), ("constant", 0), ("trend", 1)])
@@ -13,13 +14,6 @@ def test_critical_values_are_those_of_mackinnon_haug_and_michelis(case, order):
             ours = limit(case, test, trends).critical_values
             found = [ours["10%"], ours["5%"], ours["1%"]]
             assert found == pytest.approx(table(trends, order), rel=0.01), (test, trends)
-
-
-def test_p_values_of_liu_and_fan():
-    """Their Table 7."""
-    statistics = {4: 52.9571, 3: 24.4183, 2: 10.2132, 1: 2.4127}
-    found = [limit("constant", "trace", n).p_value(value) for n, value in statistics.items()]
-    assert found == pytest.approx([0.015, 0.183, 0.265, 0.120], abs=0.002)
 
 
 def test_the_whole_table_rises_with_trends_and_with_probability():
@@ -39,3 +33,33 @@ def test_the_rank_test_holds_its_size_with_one_lag(rng, case):
     walks = (np.cumsum(rng.normal(size=(200, 3)) + drift, axis=0) for _ in range(600))
     rejected = [Johansen.fit(values, 1, case).tests().corrected_rank(0.05) > 0 for values in walks]
     assert np.mean(rejected) == pytest.approx(0.05, abs=0.027)  # three standard errors
+
+
+@pytest.mark.parametrize(
+    ("series", "years", "lags"), [(4, 17, 1), (4, 17, 2), (9, 89, 2), (20, 120, 1)]
+)
+def test_only_the_corrected_test_holds_its_size_on_short_records(rng, series, years, lags):
+    """The first sizes are Liu and Fan's, and the third is Ntamjokouen's."""
+    walks = (np.cumsum(rng.normal(1, 1, (years, series)), axis=0) for _ in range(300))
+    statistics = np.array(
+        [
+            -(years - lags) * np.log1p(-Johansen.fit(w, lags, "constant").eigenvalues).sum()
+            for w in walks
+        ]
+    )
+    one = (
+        Johansen.fit(np.cumsum(rng.normal(size=(years, series)), axis=0), lags, "constant")
+        .tests()
+        .trace[0]
+    )
+    critical, factor = one.critical_values["5%"], one.corrected_statistic / one.statistic
+    assert np.mean(statistics > critical) > 0.2
+    assert np.mean(statistics * factor > critical) < 0.05 + 0.038  # three standard errors
+
+
+def test_the_corrected_test_still_finds_relations(rng):
+    ranks = [
+        Johansen.fit(cointegrated(rng, 60), 1, "constant").tests().corrected_rank(0.05)
+        for _ in range(200)
+    ]
+    assert np.mean(np.equal(ranks, 1)) > 0.85

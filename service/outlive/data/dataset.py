@@ -126,9 +126,9 @@ def _as_stored(patch: Grid, stored: Grid | None) -> Grid:
         return patch
     rows = np.searchsorted(stored.ages, patch.ages)
     nearest = np.abs(stored.years[:, None] - patch.years).argmin(axis=0)
-    if np.nansum(patch.values) > 1.6 * np.nansum(stored.values[np.ix_(rows, nearest)]):
-        return patch
-    return replace(patch, widths=stored.widths[rows])
+    ratio = np.nansum(patch.values) / (np.nansum(stored.values[np.ix_(rows, nearest)]) or np.inf)
+    alike = 0.6 < ratio < 1.6 and not np.isinf(patch.widths[-1])
+    return replace(patch, widths=stored.widths[rows]) if alike else patch
 
 
 def _merged(stored: dict[str, Floats], new: dict[str, Floats]) -> dict[str, Floats]:

@@ -14,6 +14,7 @@ from outlive.data.surface import Surface
 
 COMPONENTS = 12  # common walks, which carry the correlation between ages and populations
 _SMOOTHING_AGES = 3.0
+_LONGEST_GAP = 10
 _STREAM = 2  # keeps these random numbers apart from those of the paths
 
 
@@ -46,9 +47,13 @@ def walks(components: int, steps: int, count: int, seed: int) -> NDArray[np.floa
 
 
 def _changes(surface: Surface, fitted_logs: Floats) -> tuple[Floats, Floats]:
-    """Standardised yearly changes [age, year] and their lasting variance, smoothed over age."""
+    """Standardised changes [age, year] and their lasting variance a year, smoothed over age.
+
+    They are taken over several years, in which a walk grows and noise does not.
+    """
+    gap = int(np.clip(surface.informative_years.sum() // 4, 1, _LONGEST_GAP))
     residuals, noise = relative_residuals(surface, fitted_logs)
-    changes, noise = np.diff(residuals), noise[:, 1:] + noise[:, :-1]
+    changes, noise = residuals[:, gap:] - residuals[:, :-gap], noise[:, gap:] + noise[:, :-gap]
     known = ~np.isnan(changes)
     changes, noise = np.where(known, changes, 0), np.where(known, noise, 0)
 
@@ -56,9 +61,9 @@ def _changes(surface: Surface, fitted_logs: Floats) -> tuple[Floats, Floats]:
     kernel = np.exp(-(((ages[:, None] - ages) / _SMOOTHING_AGES) ** 2) / 2)
     kernel *= (surface.ages[:, None] == 0) == (surface.ages == 0)  # infants are a case apart
     # An estimate of excess variance is as noisy as the noise that was taken out.
-    weights = np.divide(1, (noise + 1e-4) ** 2, out=np.zeros_like(noise), where=known)
+    weights = np.divide(1, (noise + 1e-3) ** 2, out=np.zeros_like(noise), where=known)
     excess = kernel @ (weights * (changes**2 - noise)).sum(axis=1)
-    variance = (excess / np.maximum(kernel @ weights.sum(axis=1), 1e-300)).clip(0)
+    variance = (excess / np.maximum(kernel @ weights.sum(axis=1), 1e-300)).clip(0) / gap
 
     pattern = kernel @ (changes * weights**0.25)
     lengths = np.maximum(np.linalg.norm(pattern, axis=1, keepdims=True), 1e-300)

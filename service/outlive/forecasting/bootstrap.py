@@ -46,15 +46,19 @@ def _resampled(
     surface: Surface, fitted: Floats, method: Method, rng: np.random.Generator
 ) -> Surface:
     """Poisson deaths about those observed (Brouhns, Denuit and Van Keilegom 2005), or the fitted
-    ones with deviance residuals drawn from all cells (Koissi, Shapiro and Högnäs 2006)."""
+    ones with resampled deviance residuals (Koissi, Shapiro and Högnäs 2006).
+
+    Residuals stay at their own age: a model's misfit at 80 would be a wild outlier at 8.
+    """
     deaths, exposures = surface.counts()
     cells = (exposures > 0) & ~np.isnan(fitted)
     deaths, expected = deaths[cells], (exposures * fitted)[cells]
     if method == "poisson":
         deaths = 1.0 * rng.poisson(deaths)
     else:
-        residuals = deviance_residuals(deaths, expected)
-        deaths = deaths_with(rng.choice(residuals - residuals.mean(), len(residuals)), expected)
+        sizes = cells.sum(axis=1)
+        picks = np.repeat(np.cumsum(sizes) - sizes, sizes) + rng.integers(np.repeat(sizes, sizes))
+        deaths = deaths_with(deviance_residuals(deaths, expected)[picks], expected)
     rates = surface.rates.copy()
     rates[cells] = deaths / exposures[cells]
     counted = None if surface.exposures is None else rates * surface.exposures

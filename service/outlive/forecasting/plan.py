@@ -74,8 +74,8 @@ def resolve(
             "/populations",
         )
     settings.check(plan, names, fitted_years)
-    if not isinstance(model, RateModel):
-        settings.check_panel(Factors.fit(model, plan.fitted).panel)
+    if not isinstance(model, RateModel):  # its factors are the data, so they are known at once
+        settings.checked_panel(model, Factors.fit(model, plan.fitted))
     return settings, plan, notes + exclusion_notes + gap_notes
 
 

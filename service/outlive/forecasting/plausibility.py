@@ -13,7 +13,7 @@ _CREDIBLE_AGES_AT_DEATH = (15, 96)  # today, for a life table that starts young
 _LATER_YEARS = 55  # how long past the horizon an annuity sold at 65 still runs
 _GREATEST_JUMP = 3.0  # years of life expectancy, from the last fitted year to the next
 _GREATEST_RISE = 5.0  # times today's rate
-_YOUNGEST_SAFE_CLOSURE = 79
+_YOUNGEST_SAFE_CLOSURE = 84
 
 
 def doubts(projection: Projection, jump_off_year: int) -> list[Note]:
@@ -51,7 +51,7 @@ def _about_the_closure(projection: RateProjection) -> list[Note]:
     if last >= _YOUNGEST_SAFE_CLOSURE:
         return []
     detail = (
-        f"the fitted ages end at {last}, so rates at the ages where most people die are "
+        f"the fitted ages end at {last}, so rates at the ages where many people die are "
         "extrapolated. Life expectancies and annuities are rough; fit older ages if you can."
     )
     return [Note(code="closure_from_young_age", detail=detail)]

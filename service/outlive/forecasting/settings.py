@@ -9,6 +9,7 @@ from outlive.actuarial.life_table import LAST_AGE
 from outlive.data.surface import Population
 from outlive.errors import InvalidInputError
 from outlive.forecasting.age_residuals import COMPONENTS
+from outlive.forecasting.factors import Factors
 from outlive.forecasting.window import Plan
 from outlive.models import AnyModel, AutoModel
 from outlive.models.base import RateModel
@@ -59,8 +60,9 @@ class FitSettings(Options):
     def check(self, plan: Plan, names: Sequence[str], years: int) -> None:
         """Refuse what cannot be done with so many years of these factors."""
 
-    def check_panel(self, panel: Panel) -> None:
-        """The same, where the factors are the data and so are known at once."""
+    def checked_panel(self, model: AnyModel, factors: Factors) -> Panel:
+        """The series to work on, unless their values rule that out."""
+        return factors.panel
 
 
 class ForecastSettings(FitSettings):
@@ -114,5 +116,6 @@ class ForecastSettings(FitSettings):
                 "/paths",
             )
 
-    def check_panel(self, panel: Panel) -> None:
-        self.dynamics.check_panel(panel)
+    def checked_panel(self, model: AnyModel, factors: Factors) -> Panel:
+        self.dynamics.check_panel(panel := factors.panel)
+        return panel

@@ -32,7 +32,7 @@ class Arima(Dynamics):
     drift: bool = True
     """Whether the series has a linear trend. It has no effect when d is 2."""
     method: Method = "likelihood"
-    """Exact likelihood, or least squares conditional on no shocks before the data."""
+    """Exact likelihood, or least squares conditional on the first p values."""
     criterion: Literal["aicc", "aic", "bic", "pandit_wu"] = "aicc"
     """What an automatic order is chosen by: an information criterion, or F-tests."""
     max_differences: Differences = 1
@@ -43,6 +43,8 @@ class Arima(Dynamics):
 
     def check(self, names: Sequence[str], years: int) -> None:
         terms = self.max_differences if self.order == "auto" else sum(self.order)
+        if self.order != "auto" and self.method == "conditional":
+            terms += self.order[0]
         require_years(years, terms + 7, "This ARIMA model", ", a lower order or a random walk")
 
     def fit(self, panel: Panel) -> FittedDynamics:

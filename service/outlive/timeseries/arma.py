@@ -37,7 +37,13 @@ class Arma:
     def _whitened(self) -> tuple[Floats, float]:
         """The data with their autocorrelation taken out, and the log-determinant per year."""
         if self.method == "conditional":
-            return lfilter(_polynomial(-self.ar), _polynomial(self.ma), self.data, axis=0), 0.0
+            years, given = len(self.data), len(self.ar)
+            moving = lfilter(_polynomial(-self.ar), [1.0], self.data, axis=0)
+            moving[:given] = 0
+            # Scaled up to the whole length, so that different orders can be compared.
+            return lfilter([1.0], _polynomial(self.ma), moving, axis=0), np.log(
+                years / (years - given)
+            )
         whitened, _ = lapack.dtrtrs(self._cholesky, self.data, lower=1)
         return whitened, 2 * np.log(self._cholesky.diagonal()).sum() / len(self.data)
 
@@ -74,7 +80,9 @@ class Arma:
 
     @property
     def variance(self) -> float:
-        return float(self.residuals @ self.residuals) / (len(self.data) - self.coefficient_count)
+        given = len(self.ar) * (self.method == "conditional")
+        freedom = len(self.data) - given - self.coefficient_count
+        return float(self.residuals @ self.residuals) / freedom
 
     @cached_property
     def log_likelihood(self) -> float:

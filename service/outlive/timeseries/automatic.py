@@ -51,7 +51,7 @@ class Automatic(JointDynamics, UnitRootOptions):
             reason=" ".join(note.detail for note in failures)
             or f"No residual test that could be run rejects at {self.significance * 100:g}%.",
         )
-        choices = [lag_choice, *verdicts, form, *later, validation]
+        choices = [lag_choice, *verdicts, *later, form, validation]
         report = fitted.report.model_copy(update={"choices": choices, "unit_roots": roots})
         return replace(fitted, report=report, warnings=fitted.warnings + _doubts(roots))
 

@@ -54,6 +54,8 @@ class UnitRootOptions(Options):
     """ADF's lagged differences, or `auto` for the best BIC."""
     bandwidth: Literal["auto"] | Annotated[int, Field(ge=0, le=48)] = "auto"
     """The Bartlett window of Phillips-Perron and KPSS; `auto` is 4 (years / 100)^(1/4)."""
+    allow_trend: bool = True
+    """Whether the verdict heeds the tests with a trend. They are reported either way."""
 
     @property
     def years_needed(self) -> int:
@@ -75,6 +77,8 @@ class UnitRootOptions(Options):
         votes = [
             [each.test for each in row if each.finds_stationary(significance)] for row in by_form
         ]
+        if not self.allow_trend:
+            votes[1] = []
         verdict, reason = _verdict(votes)
         return UnitRoots(
             verdict=verdict,

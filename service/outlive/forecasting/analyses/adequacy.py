@@ -60,6 +60,8 @@ class AdequacyAnalysis(Analysis, UnitRootOptions):
     ages are 5, 25, 40, 60 and 75, or five spread over `ages`."""
 
     type: Literal["lee_carter_adequacy"]
+    allow_trend: bool = False
+    """Whether unit-root verdicts heed the tests with a trend. The paper's do not."""
 
     def choose_model(self, populations: list[Population]) -> AnyModel:
         first = populations[0]

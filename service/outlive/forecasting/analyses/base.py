@@ -57,14 +57,18 @@ class Analysis(FitSettings):
     def check_panel(self, panel: Panel) -> None:
         panel.require_varied()
 
+    def checked_panel(self, model: AnyModel, factors: Factors) -> Panel:
+        panel = factors.panel if self.scale == "model" else self._natural(model, factors)
+        self.check_panel(panel)
+        return panel
+
     def run(
         self, populations: Mapping[str, Population], progress: Progress = unwatched
     ) -> tuple[Findings, list[Note]]:
         settings, plan, warnings = resolve(self, populations)
         factors = Factors.fit(plan.model, plan.fitted, progress)
-        panel = factors.panel if self.scale == "model" else self._natural(plan.model, factors)
+        panel = self.checked_panel(plan.model, factors)
         progress(0.3, "testing")
-        settings.check_panel(panel)
         return settings.examine(
             Subject(panel, plan, factors), progress
         ), warnings + factors.warnings
