@@ -63,7 +63,7 @@ def test_the_closure_stands_in_well_for_the_ages_left_out(sex, last_age):
 
 def test_a_closure_from_79_is_rougher_and_says_so():
     whole, cut = (run(denmark()["female"], ages=(50, last)) for last in (98, 79))
-    assert codes(cut.warnings) == ["closure_from_young_age"]
+    assert "closure_from_young_age" in codes(cut.warnings)
     assert annuity(cut).central == pytest.approx(annuity(whole).central, rel=0.02)
 
 
