@@ -25,6 +25,7 @@ test: install
 
 bench: install
 	$(BIN)/python benchmarks/worker_memory.py
+	$(BIN)/python benchmarks/reading.py
 
 lint: install
 	$(BIN)/ruff check .

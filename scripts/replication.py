@@ -85,7 +85,7 @@ class Replication:
         """Components and cointegration of life expectancy in six groups of the United States."""
         (file,) = (self.folder / "data/life-expectancy").glob("NCHS*.csv")
         names = [each["name"] for each in self._upload("nchs", series=file.read_bytes())]
-        six = [f"nchs/{name}" for name in names if "life" in name and "/total" not in name]
+        six = [f"nchs/{name}" for name in names if "/total" not in name]
         request = {"populations": six, "years": [1975, 2010]}
         components = self._run("analyses", type="principal_components", **request)["result"]
         ranks = self._run("analyses", type="cointegration", lags=2, **request)["result"]

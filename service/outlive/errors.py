@@ -17,6 +17,10 @@ class InvalidInputError(OutliveError):
     """The data or the request cannot be used as they stand."""
 
 
+class TooLargeError(OutliveError):
+    """The input is past a stated limit on its size."""
+
+
 class FitError(OutliveError):
     """The input looked usable, but gave no estimate that can be trusted."""
 
@@ -30,9 +34,10 @@ class ConflictError(OutliveError):
 
 
 @contextmanager
-def about(subject: str, pointer: str | None = None) -> Iterator[None]:
+def about(subject: str | None, pointer: str | None = None) -> Iterator[None]:
     """Name a population or a file at the start of any such error raised inside."""
     try:
         yield
     except OutliveError as error:
-        raise type(error)(f"{subject}: {error.detail}", error.pointer or pointer) from None
+        detail = f"{subject}: {error.detail}" if subject else error.detail
+        raise type(error)(detail, error.pointer or pointer) from None

@@ -4,7 +4,7 @@ from http import HTTPStatus
 
 from pydantic import Field
 
-from outlive.errors import ConflictError, NotFoundError, OutliveError
+from outlive.errors import ConflictError, NotFoundError, OutliveError, TooLargeError
 from outlive.records import Record
 
 
@@ -30,7 +30,7 @@ class Problem(Record):
 
     @classmethod
     def from_error(cls, error: OutliveError) -> "Problem":
-        status = {NotFoundError: 404, ConflictError: 409}.get(type(error), 422)
+        status = {NotFoundError: 404, ConflictError: 409, TooLargeError: 413}.get(type(error), 422)
         detail = error.detail.encode(errors="replace").decode()  # it may quote broken text
         at_fault = [FieldError(pointer=error.pointer, detail=detail)] if error.pointer else []
         return cls.of(status, detail, at_fault)

@@ -37,7 +37,9 @@ def test_unit_roots_by_age_and_population(danish):
     assert found["names"][-1] == "dk/male:log_m64"
     assert sum(found["verdicts"].values()) == 10
     adf = found["series"]["dk/male:log_m64"]["tests"][3]
-    expected = adfuller(np.log(denmark()["male"].rates[64]), 1, "ct", autolag=None, result_object=False)
+    expected = adfuller(
+        np.log(denmark()["male"].rates[64]), 1, "ct", autolag=None, result_object=False
+    )
     assert adf["statistic"] == pytest.approx(expected[0])
     assert adf["p_value"] == pytest.approx(expected[1], abs=0.005)  # from another response surface
 

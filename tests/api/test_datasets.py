@@ -24,7 +24,7 @@ def test_json_is_stored_as_sent(client):
     response = client.put(URL, json=document("Female"))
     stored = body(response, 201)
     assert stored["populations"] == [
-        {"name": "female", "ages": [0, 5], "years": [2000, 2001], "open_age": True}
+        {"name": "female", "ages": [0, 5], "years": [2000, 2001], "open_age": True, "cause": None}
     ]
     assert codes(stored["notes"]) == ["empty_cells"]
     assert client.get(response.headers["location"]).json() == stored

@@ -57,6 +57,7 @@ def test_a_job_is_accepted_followed_and_resolved(danish):
         "shocks": "gaussian",
         "bootstrap": "poisson",
         "replicates": 100,
+        "cause_scales": {},
     }
     headline = job["result"]["populations"]["dk/female"]["headlines"][-1]
     assert headline["central"] == pytest.approx(danish.view(job, "life-expectancy")["central"][-1])

@@ -67,7 +67,7 @@ def test_hmd_files():
     )
     populations = read(deaths=deaths, exposures=exposures).populations
     assert_array_equal(populations["male"].rates, [[0.05, 0.05], [np.nan, 0.1]])
-    with pytest.raises(InvalidInputError, match="title says 'Exposure to risk'"):
+    with pytest.raises(InvalidInputError, match="holds exposures by its own account"):
         read(deaths=exposures, exposures=deaths)
     with pytest.raises(InvalidInputError, match="different places: erewhon, utopia"):
         read(deaths=deaths, exposures=exposures.replace("Utopia", "Erewhon"))
@@ -93,6 +93,8 @@ def test_hmd_files():
         CLEAN.replace(",female", ",2").replace(",male", ",1"),
         "Deaths by year, age and sex\n\n" + CLEAN + "Total,,,1310.5,22824\nSource: the registry\n",
         CLEAN + CLEAN,
+        CLEAN.replace(",female", ",2.0").replace(",male", ",1.0"),
+        "Смертность\n".encode("cp1251") + CLEAN.encode(),
         "\n".join(f"{i or ''},{line}" for i, line in enumerate(CLEAN.splitlines())),
         "\n".join(",".join(line.split(",")[::-1]) for line in CLEAN.splitlines()),
     ],
@@ -123,7 +125,7 @@ def test_a_file_as_people_save_it_is_the_same_dataset(saved):
         (CLEAN + "2000,70,male,21,1100", r"65\+ and 70 overlap"),
         (CLEAN.replace("deaths,exposure", "exposure,deaths"), "look swapped"),
         (CLEAN.replace("exposure", "size"), "there are deaths, which give no death rates"),
-        (CLEAN.replace("year", "when"), "no row names the columns year and age"),
+        (CLEAN.replace("year", "when"), "no header places the year and the age"),
         (CLEAN.replace("2001,65+,male", "2901,65+,male"), "mistyped year"),
         (long([1, 2], row=lambda age: "10;1.234").replace(",", ";"), "Set `decimal`"),
         ("year,age,rate\n2000,60,8.2\n2000,61,9.1", "per 1,000"),

@@ -122,7 +122,7 @@ def test_an_outlying_last_year_is_bridged_by_the_trend():
 
 def test_the_closure_joins_smoothly_and_rises_on_every_path():
     projection = run(denmark()["female"], ages=(50, 89)).projections["p"]
-    rates = projection.rates(projection.paths.values(slice(0, 50)), np.arange(80, 121))
+    rates = projection.on_paths()(slice(0, 50), np.arange(80, 121))
     logits = np.log(rates / (1 - rates))
     slope = np.polyfit(np.arange(10), logits[:10].reshape(10, -1), 1)[0].reshape(50, -1)
     assert_allclose(np.diff(logits[9:], axis=0), np.broadcast_to(slope, (31, 50, 2000)), 1e-7)
@@ -159,7 +159,7 @@ def test_views_agree_with_one_another():
 def test_exact_rate_bands_agree_with_the_paths():
     projection = run(denmark()["male"], paths=20000, ages=(60, 90)).projections["p"]
     (interval,) = views.rates(projection, [0.9], years=(2030, 2030)).intervals
-    simulated = projection.rates(projection.paths.values(slice(17, 18)), np.arange(60, 91))
+    simulated = projection.on_paths()(slice(17, 18), np.arange(60, 91))
     assert_allclose(
         [interval.lower, interval.upper], np.quantile(simulated, [0.05, 0.95], axis=2), 5e-3
     )
@@ -231,4 +231,18 @@ def test_rates_that_run_away_are_warned_of():
     males = denmark()["male"]
     assert "rising_rates" in codes(
         run(shocked(males, {y: 1.08 ** (y - 2012) for y in males.years})).warnings
+    )
+
+
+def test_after_a_break_only_the_later_trend_is_forecast():
+    broken, recent = (
+        run(denmark()["male"], **settings)
+        for settings in (
+            {"model": {"type": "lee_carter", "break_year": 1995}},
+            {"years": (1995, 2012)},
+        )
+    )
+    assert broken.dynamics.years == (1995, 2012)
+    assert broken.headlines["p"][-1].central == pytest.approx(
+        recent.headlines["p"][-1].central, abs=1
     )

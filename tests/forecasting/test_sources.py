@@ -126,3 +126,13 @@ def test_sources_that_the_data_cannot_support_are_refused():
             run(Series(males.years, males.rates[0]), uncertainty=[source])
     made = run(alone, uncertainty=["bootstrap"], bootstrap="residual", replicates=20)
     assert made.headlines["p"][-1].sources["bootstrap"].width > 0
+
+
+@pytest.mark.parametrize("method", ["poisson", "residual"])
+def test_the_bootstraps_band_is_centred_on_the_forecast(method):
+    made = run(
+        denmark()["male"], uncertainty=["bootstrap"], bootstrap=method, replicates=60, paths=600
+    )
+    for headline in made.headlines["p"]:
+        interval = headline.intervals[0]
+        assert 0.3 < (headline.central - interval.lower) / (interval.upper - interval.lower) < 0.7

@@ -88,3 +88,20 @@ def test_absurd_series_are_warned_of(rng):
 def test_steady_growth_has_no_outliers(rng):
     growing = Series(np.arange(1980, 2020), 1.1 ** np.arange(40) * rng.normal(1, 0.01, 40))
     assert run(growing, model={"type": "series", "transform": "log"}).settings.exclude_years == ()
+
+
+def test_a_walk_seen_only_by_five_year_means_keeps_its_variance(rng):
+    variances = []
+    for walk in np.cumsum(rng.normal(1, 2, (200, 100)), axis=1):
+        means = np.repeat(walk.reshape(-1, 5).mean(axis=1), 5)
+        made = run(
+            Series(np.arange(1900, 2000), means, np.arange(100) % 5 != 2), paths=1, uncertainty=[]
+        )
+        variances.append(made.dynamics.covariance[0][0])
+    assert made.projections["p"].first_year == 2000
+    assert np.mean(variances) == pytest.approx(4, rel=0.15)
+    with pytest.raises(InvalidInputError, match="Only a forecast with random_walk"):
+        run(
+            Series(np.arange(1900, 2000), means, np.arange(100) % 5 != 2),
+            dynamics={"type": "arima"},
+        )

@@ -100,7 +100,7 @@ def test_every_path_stays_in_range(rng):
     assert all((found[name] >= 0).all() for name in "ABCDEFGH")
     assert all((found[name] <= 1).all() for name in "ACD")
     assert (found["K"] < 0).any()
-    assert np.isfinite(projection.rates(factors, np.arange(121))).all()
+    assert np.isfinite(projection.on_paths()(slice(169, 170), np.arange(121))).all()
 
 
 def test_danish_females_get_a_credible_lower_bound():

@@ -19,7 +19,10 @@ def test_a_standardised_rate_by_hand():
         (3 * 0.015 + 5 * 0.2) / 8
     )
     alone = replace(data, deaths=None, exposures=None)
-    assert standard.standardised(alone) == pytest.approx((3 * 0.02 + 1 * 0.2) / 4)
+    lived = (1 - np.exp(-0.01)) / 0.01 + np.exp(-0.01) * (1 - np.exp(-0.03)) / 0.03
+    assert standard.standardised(alone) == pytest.approx(
+        (3 * (1 - np.exp(-0.04)) / lived + 0.2) / 4
+    )
     with pytest.raises(InvalidInputError, match="no weight"):
         Standard(ages=[70], weights=[1]).standardised(data)
 

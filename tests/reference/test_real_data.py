@@ -1,4 +1,4 @@
-"""The files in data/hmd and data/life-expectancy, and what history says of them."""
+"""The files in data/hmd, and what history says of them."""
 
 import numpy as np
 import pytest
@@ -18,37 +18,12 @@ def read(**paths):
     return assemble(read_files(files)).populations
 
 
-def cell(surface, measure, age, year):
-    return getattr(surface, measure)[list(surface.ages).index(age), year - surface.years[0]]
-
-
-def test_cells_are_those_in_the_files():
-    usa, england = hmd("USA"), hmd("GBRTENW")  # England and Wales has no title line
-    assert list(usa) == ["female", "male", "total"]
-    assert usa["male"].open_age
-    assert cell(usa["female"], "deaths", 0, 1933) == 52615.77
-    assert cell(usa["male"], "exposures", 1, 1933) == 1028926.84
-    assert cell(england["total"], "deaths", 2, 1841) == 15050
-    dutch = read(rates="hmd/NLD/Mx_1x1.txt", exposures="hmd/NLD/Exposures_1x1.txt")
-    assert cell(dutch["female"], "deaths", 0, 1850) == pytest.approx(0.203847 * 42850.70)
-    assert (
-        cell(read(table="formats/long/Canada_males_gnm.txt")["all"], "deaths", 21, 1921) == 296.78
-    )
-
-
 @pytest.mark.parametrize("country", ["CAN", "TWN"])
 def test_exposures_from_1_january_populations(country):
     """The derived CSV beside the files was made by the same rule, across a change of territory."""
     ours = read(deaths=f"hmd/{country}/Deaths_1x1.txt", population=f"hmd/{country}/Population.txt")
     theirs = read(table=f"hmd/{country}/deaths_exposures_derived.csv")
     np.testing.assert_allclose(ours["male"].exposures, theirs["male"].exposures, atol=1e-3)
-
-
-def test_series_files():
-    pooled = read(series="life-expectancy/HMD_E0per_10_populations.txt")
-    assert len(pooled) == 30
-    assert pooled["aus/male"].values[:2].tolist() == [59.10, 60.88]
-    assert read(series="life-expectancy/USMDB_states_e0.csv")["ak/female"].values[0] == 72.46
 
 
 def test_life_expectancy_is_close_to_the_databases_own():

@@ -64,8 +64,8 @@ def value_annuity(
         value = pricing.on_table(request, life.table, life.age, request.levels)
         return AnnuityQuote(**vars(value), forecast=None, assumptions=request)
     forecast = FinishedForecast.find(service, tenant, request.forecast or "")
-    population = forecast.spec.select(life.population, "/life/population")
-    projection = forecast.projection(population).of_rates()
+    population = forecast.select(life.population, "/life/population")
+    projection = forecast.outlook(population).of_rates()
     year = request.year or projection.first_year
     value = pricing.on_projection(request, projection, life.age, year, request.levels)
     filled = {"year": year, "life": life.model_copy(update={"population": population})}

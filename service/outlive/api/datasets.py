@@ -2,22 +2,24 @@
 
 from typing import Annotated
 
-import numpy as np
 from fastapi import APIRouter, Path, Query, Response
 from pydantic import AfterValidator, Field
 from sqlalchemy.exc import IntegrityError
 
 from outlive.api import examples
+from outlive.api.dataset_views import DryRun, SeriesData, SurfaceData
 from outlive.api.formats import ALSO_CSV, WantsCsv, answer, column_rows, matrix_rows
 from outlive.api.paging import Page, PageQuery, page
 from outlive.api.service import Service, ServiceDep, Tenant
-from outlive.api.uploads import Reader, UploadReader, request_body
-from outlive.data.dataset import assemble
+from outlive.api.uploads import Body, UploadBody, request_body
+from outlive.data.dataset import Dataset, assemble
+from outlive.data.derivation import Derivation
 from outlive.data.grid import interval
 from outlive.data.names import dataset_name, population_name
-from outlive.data.surface import Series
-from outlive.errors import ConflictError
-from outlive.records import Options, Record
+from outlive.data.surface import Population, Series
+from outlive.errors import ConflictError, InvalidInputError
+from outlive.forecasting.quality import Quality, quality
+from outlive.records import Options
 from outlive.store import datasets
 from outlive.store.datasets import DatasetVersion
 
@@ -29,12 +31,10 @@ Name = Annotated[
     AfterValidator(dataset_name),
 ]
 _CREATED: dict[int | str, dict[str, object]] = {
-    200: {"description": "The content is that of the latest version, so nothing was stored."},
+    200: {"description": "The content is unchanged, or this is a dry run, so nothing was stored."},
     201: {"description": "A new version was stored.", "model": DatasetVersion},
 }
 _RACES = 20  # how often an upload may lose its version number to another
-
-Matrix = list[list[float | None]]
 
 
 class VersionQuery(Options):
@@ -52,40 +52,23 @@ class DataQuery(VersionQuery):
     """It may be left out if there is only one."""
 
 
-class SurfaceData(Record):
-    """Matrices are [age][year]."""
-
-    ages: list[int]
-    years: list[int]
-    open_age: bool
-    last_width: int | None
-    deaths: Matrix | None
-    exposures: Matrix | None
-    rates: Matrix
-
-
-class SeriesData(Record):
-    years: list[int]
-    values: list[float | None]
-
-
 @router.put("/{name}", responses=_CREATED, openapi_extra=request_body(examples.DATASET_BODY))
 def put_dataset(
-    tenant: Tenant, service: ServiceDep, name: Name, read: UploadReader, response: Response
-) -> DatasetVersion:
-    """Store files or JSON as a new immutable version, unless the content is unchanged."""
-    return _store(service, tenant, name, read, response, merge=False)
+    tenant: Tenant, service: ServiceDep, name: Name, body: UploadBody, response: Response
+) -> DatasetVersion | DryRun:
+    """Store files, JSON or a derivation as a new immutable version, unless nothing has changed."""
+    return _store(service, tenant, name, body, response, merge=False)
 
 
 @router.patch("/{name}", responses=_CREATED, openapi_extra=request_body(examples.REVISION_BODY))
 def patch_dataset(
-    tenant: Tenant, service: ServiceDep, name: Name, read: UploadReader, response: Response
-) -> DatasetVersion:
+    tenant: Tenant, service: ServiceDep, name: Name, body: UploadBody, response: Response
+) -> DatasetVersion | DryRun:
     """Merge new or revised cells into the latest version, and store that as a new one.
 
     An empty cell leaves the stored one as it is.
     """
-    return _store(service, tenant, name, read, response, merge=True)
+    return _store(service, tenant, name, body, response, merge=True)
 
 
 @router.get("")
@@ -128,33 +111,56 @@ def get_data(
     as_csv: WantsCsv,
 ) -> Response:
     """One population's cells as they were read. The CSV can be uploaded again."""
-    wanted = population_name(query.population) if query.population else None
-    with service.engine.connect() as connection:
-        version = datasets.get(connection, tenant, name, query.version)
-        found = datasets.load(connection, tenant, version, wanted)
+    found = _population(service, tenant, name, query)
     if isinstance(found, Series):
         series = SeriesData(years=found.years, values=found.values)
         return answer(
             series, as_csv, lambda: column_rows({"year": series.years, "value": series.values})
         )
-    data = SurfaceData(
-        **vars(found),
-        open_age=found.open_age,
-        last_width=int(found.widths[-1]) if np.isfinite(found.widths[-1]) else None,
-    )
+    data = SurfaceData.of(found)
     labels = list(map(interval, found.ages, found.widths))
     matrices = {measure: getattr(data, measure) for measure in sorted(found.matrices())}
     return answer(data, as_csv, lambda: matrix_rows(labels, data.years, matrices))
 
 
+@router.get("/{name}/quality")
+def get_quality(
+    tenant: Tenant, service: ServiceDep, name: Name, query: Annotated[DataQuery, Query()]
+) -> Quality:
+    """One population's gaps, outlying years and cohorts, and thin ages."""
+    return quality(_population(service, tenant, name, query))
+
+
+def _population(service: Service, tenant: str, name: str, query: DataQuery) -> Population:
+    wanted = population_name(query.population) if query.population else None
+    with service.engine.connect() as connection:
+        version = datasets.get(connection, tenant, name, query.version)
+        return datasets.load(connection, tenant, version, wanted)
+
+
+def _derived(service: Service, tenant: str, derivation: Derivation, merge: bool) -> Dataset:
+    if merge:
+        raise InvalidInputError("A derivation replaces a dataset. Send it with PUT.", "/derive")
+    with service.engine.connect() as connection:
+        source = datasets.get(connection, tenant, derivation.dataset, derivation.version)
+        whole = datasets.load_whole(connection, tenant, source)
+    return derivation.apply(whole, source.version)
+
+
 def _store(
-    service: Service, tenant: str, name: str, read: Reader, response: Response, *, merge: bool
-) -> DatasetVersion:
+    service: Service, tenant: str, name: str, body: Body, response: Response, *, merge: bool
+) -> DatasetVersion | DryRun:
     for _ in range(_RACES):
         with service.engine.connect() as connection:
             latest = (datasets.get if merge else datasets.find)(connection, tenant, name)
             base = datasets.load_whole(connection, tenant, latest) if merge and latest else None
-        dataset = assemble(read(latest.naming if latest else None), base)
+        given = body.read(latest.naming if latest else None)
+        if isinstance(given, Derivation):
+            dataset, readings = _derived(service, tenant, given, merge), []
+        else:
+            dataset, readings = assemble(given, base), given.readings
+        if body.dry_run:
+            return DryRun.of(name, dataset, readings)
         if latest and latest.digest == dataset.digest:
             return latest.model_copy(update={"notes": dataset.notes})
         version = latest.version + 1 if latest else 1

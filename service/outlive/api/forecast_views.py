@@ -24,7 +24,8 @@ from outlive.api.service import ServiceDep, Tenant
 from outlive.forecasting import scenarios, views
 from outlive.forecasting.factors import series_name
 from outlive.forecasting.fit_report import FitReport
-from outlive.jobs.forecasts import DYNAMICS, FIT
+from outlive.forecasting.projection import with_factors
+from outlive.jobs.forecasts import DYNAMICS
 from outlive.records import Record
 from outlive.timeseries.reports import DynamicsReport
 
@@ -85,8 +86,7 @@ def get_fit(
     forecast: Finished, query: Annotated[PopulationQuery, Query()], as_csv: WantsCsv
 ) -> Response:
     """One population's fitted parameters, and how well they fit."""
-    stored = forecast.artifact(FIT.format(forecast.spec.select(query.population)))
-    fit = FitReport.model_validate_json(stored)
+    fit = forecast.fit(query.population)
 
     def rows() -> Rows:
         yield ["parameter", "age", "year", "value"]
@@ -115,9 +115,9 @@ def get_factors(
     series = {
         series_name(population, name): band
         for population in (
-            [spec.select(query.population)] if query.population else spec.populations
+            [forecast.select(query.population)] if query.population else spec.populations
         )
-        for name, band in views.factors(forecast.projection(population), levels).items()
+        for name, band in views.factors(with_factors(forecast.outlook(population)), levels).items()
     }
 
     def rows() -> Rows:
@@ -136,7 +136,7 @@ def get_rates(
 ) -> Response:
     """Death rates by single age and forecast year, with intervals."""
     rates = views.rates(
-        forecast.projection(query.population).of_rates(),
+        forecast.outlook(query.population).of_rates(),
         to_levels(query.levels) or forecast.spec.levels,
         query.measure,
         to_range(query.ages),
@@ -153,7 +153,7 @@ def get_life_expectancy(
 ) -> Response:
     """Complete life expectancy at one age in each forecast year, with intervals."""
     band = views.expectancy(
-        forecast.projection(query.population).of_rates(),
+        forecast.outlook(query.population).of_rates(),
         to_levels(query.levels) or forecast.spec.levels,
         query.age,
         query.basis,
@@ -167,7 +167,7 @@ def get_life_table(
     forecast: Finished, query: Annotated[LifeTableQuery, Query()], as_csv: WantsCsv
 ) -> Response:
     """A period or cohort life table on the central path, by single age to 120."""
-    projection = forecast.projection(query.population).of_rates()
+    projection = forecast.outlook(query.population).of_rates()
     if query.cohort is not None:
         table = views.cohort_table(projection, query.cohort)
     else:
@@ -200,7 +200,7 @@ def stream_scenarios(
     each year.
     """
     found = scenarios.select(
-        forecast.projection(query.population),
+        forecast.outlook(query.population),
         query.measure,
         to_range(query.ages),
         to_range(query.years),

@@ -6,9 +6,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
+from outlive.data.derivation import Derivation
 from outlive.data.grid import MOST_POPULATIONS, MOST_YEARS, Grid, Upload
 from outlive.data.names import population_name
-from outlive.data.reading.vocabulary import OLDEST_AGE
+from outlive.data.reading.labels import OLDEST_AGE
 from outlive.errors import InvalidInputError
 from outlive.records import Options
 
@@ -45,6 +46,8 @@ class SurfaceDocument(Options):
     """Whether the last age is open-ended."""
     last_width: int | None = Field(None, ge=1, le=OLDEST_AGE)
     """The width of a closed last interval; by default that of the one before it."""
+    cause: str | None = Field(None, max_length=200)
+    """If these are the deaths from one cause. Name the population as in `female/circulatory`."""
     deaths: Matrix | None = None
     """As [age][year], like every matrix. An unknown cell is null."""
     exposures: Matrix | None = None
@@ -99,6 +102,14 @@ class SeriesDocument(Options):
 class DatasetDocument(Options):
     populations: dict[str, SurfaceDocument] = Field({}, max_length=MOST_POPULATIONS)
     series: dict[str, SeriesDocument] = Field({}, max_length=MOST_POPULATIONS)
+    derive: Derivation | None = None
+    """In place of data, how to make them from another dataset."""
+
+    @model_validator(mode="after")
+    def _data_or_derivation(self) -> Self:
+        if self.derive and (self.populations or self.series):
+            raise ValueError("`derive` takes the place of data; send one or the other")
+        return self
 
     def upload(self) -> Upload:
         grids: dict[str, dict[str, Grid]] = {}
@@ -112,4 +123,9 @@ class DatasetDocument(Options):
             grids[name] = document.grids()
         if not grids:
             raise InvalidInputError("The dataset is empty. Give `populations` or `series`.")
-        return Upload(grids, open_age=False)
+        causes = {
+            population_name(n): population_name(p.cause)
+            for n, p in self.populations.items()
+            if p.cause
+        }
+        return Upload(grids, open_age=False, causes=dict(causes))

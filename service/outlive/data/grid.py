@@ -8,7 +8,7 @@ import numpy as np
 
 from outlive.arrays import Floats, Ints
 from outlive.errors import InvalidInputError
-from outlive.records import Note
+from outlive.records import Note, Record
 
 MOST_POPULATIONS = 2000
 MOST_YEARS = 500
@@ -17,13 +17,17 @@ MOST_CELLS = 20_000_000
 
 @dataclass(frozen=True)
 class Grid:
-    """Ages and years ascend, but may have gaps. A series has the one age 0."""
+    """Ages and years ascend, but may have gaps, and intervals may overlap. A series has the one age
+    0."""
 
     ages: Ints
     widths: Floats  # infinite if open, NaN if not stated
     years: Ints
     values: Floats  # [age, year]
     lines: Floats | None = None  # where each value is in its file
+    unknown: Floats | None = None  # by year, a count of unknown age to share among the ages
+    periods: Ints | None = None  # by year, the first year of the period that it is the mean of
+    from_mid_year: bool = False  # whether those periods run from one mid-year to another
 
     def place(self, row: int, column: int) -> str:
         line = "" if self.lines is None else f" (line {self.lines[row, column]:.0f})"
@@ -41,14 +45,27 @@ class Grid:
 
         The last width stays unstated, as do those of one or two scattered ages.
         """
-        if len(self.ages) < 3:
+        ages, rows = np.unique(self.ages, return_inverse=True)
+        if len(ages) < 3:
             return self
-        gaps = np.diff(self.ages)
-        round_ages = (self.ages % 5 == 0) | (self.ages == 1)
+        gaps = np.diff(ages)
+        round_ages = (ages % 5 == 0) | (ages == 1)
         no_singles_later = np.cumsum((gaps == 1)[::-1])[::-1] == 0
         grouped = (gaps == gaps[0]).all() | (round_ages[:-1] & round_ages[1:] & no_singles_later)
-        implied = np.append(np.where(grouped, gaps, 1), np.nan)
+        implied = np.append(np.where(grouped, gaps, 1), np.nan)[rows]
         return replace(self, widths=np.where(np.isnan(self.widths), implied, self.widths))
+
+
+class Reading(Record):
+    """How one table was read."""
+
+    part: str
+    file: str
+    sheet: str
+    first_line: int
+    """Of the data."""
+    columns: dict[str, str]
+    """By header, what the column was taken to hold."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +77,10 @@ class Upload:
     notes: list[Note] = field(default_factory=list)
     open_age: bool | None = None  # for a last age that does not say
     mid_year: bool = False  # when populations were counted, if not on 1 January
+    initial: bool = False  # whether exposures are lives at the start of the year
+    groups: list[int] | None = None  # the starts of the age groups to sum into
+    causes: dict[str, str | None] = field(default_factory=dict)  # by population; None is all
+    readings: list[Reading] = field(default_factory=list)
 
 
 def common_ages(grids: Iterable[Grid]) -> tuple[Ints, Floats]:

@@ -1,8 +1,9 @@
 """From whichever measures were uploaded to deaths and exposures, or to rates alone."""
 
 import numpy as np
+import pandas as pd
 
-from outlive.arrays import Floats
+from outlive.arrays import Bools, Floats, Ints
 from outlive.data.grid import Grid
 from outlive.errors import InvalidInputError
 from outlive.records import Note
@@ -22,24 +23,49 @@ def check_values(measure: str, grid: Grid) -> None:
             f"a year written as {grid.years[0]}- belongs in a file of 1 January populations. "
             "Send this file as `population`."
         )
-    for wrong, fault in (
-        (grid.values < 0, "cannot be negative"),
-        (grid.values > largest, f"cannot be above {largest:g}"),
-        ((grid.values > 0) & (grid.values < 1e-12), "cannot be so near zero"),
+    for wrong, fault, remedy in (
+        (grid.values < 0, "cannot be negative", "leave the cell empty"),
+        (grid.values > largest, f"cannot be above {largest:g}", "give its `scale`"),
+        ((grid.values > 0) & (grid.values < 1e-12), "cannot be so near zero", "write 0"),
     ):
         if wrong.any():
             row, column = np.argwhere(wrong)[0]
             raise InvalidInputError(
                 f"{measure} {fault}, but there is {grid.values[row, column]:g} "
-                f"{grid.place(row, column)}. Correct it, or leave the cell empty."
+                f"{grid.place(row, column)}. Correct it, or {remedy}."
             )
 
 
-def standardised(
+def from_grids(
+    grids: dict[str, Grid], ages: Ints, widths: Floats, years: Ints, mid_year: bool
+) -> tuple[dict[str, Floats], Bools | None, list[Note]]:
+    """The measures on these axes; and, with data by period, the years that repeat another."""
+    given = {measure: grid.on(ages, years) for measure, grid in grids.items()}
+    by_period = next((grid for grid in grids.values() if grid.periods is not None), None)
+    if by_period is None or by_period.periods is None:
+        found, notes = _standardised(given, widths, mid_year)
+        return found, None, notes
+    if "population" in given:  # it may be counted only at the periods' ends
+        given["population"] = (
+            pd.DataFrame(given["population"]).interpolate(axis=1, limit_area="inside").to_numpy()
+        )
+    found, notes = _standardised(given, widths, mid_year and not by_period.from_mid_year)
+    periods = years.copy()
+    periods[np.searchsorted(years, by_period.years)] = by_period.periods
+    _, first, lengths = np.unique(periods, return_index=True, return_counts=True)
+    means: dict[str, Floats] = {
+        m: np.repeat(np.add.reduceat(v, first, axis=1) / lengths, lengths, axis=1)
+        for m, v in found.items()
+    }
+    return means, ~np.isin(np.arange(len(years)), first + lengths // 2), notes
+
+
+def _standardised(
     given: dict[str, Floats], widths: Floats, mid_year: bool
 ) -> tuple[dict[str, Floats], list[Note]]:
     """Deaths, exposures and rates [age, year], as far as they follow from what was given."""
     found, notes = dict(given), []
+    spans = np.nan_to_num(widths, nan=widths[-2] if len(widths) > 1 else 1, posinf=np.nan)[:, None]
 
     def derive(name: str, source: str, values: Floats, how: str) -> None:
         if name in found:
@@ -52,25 +78,64 @@ def standardised(
     if "population" in found:
         counted = found.pop("population")
         before = found.pop("population_before_change", counted)
-        year_end = np.roll(np.where(np.isnan(before), counted, before), -1, axis=1)
-        year_end[:, -1] = np.nan
+        year_end = _next(np.where(np.isnan(before), counted, before).T).T
+        how = (
+            "taken as counted in mid-year" if mid_year else "averaged over the two ends of the year"
+        )
+        exposures = counted if mid_year else (counted + year_end) / 2
         derive(
             "exposures",
             "populations",
-            counted if mid_year else (counted + year_end) / 2,
-            (
-                "the populations, taken as counted in mid-year"
-                if mid_year
-                else "the mean of the populations on 1 January of the year and of the next"
+            exposures,
+            f"the populations, {how}; `population_date` changes that",
+        )
+    if "survivors" in found:
+        alive = found.pop("survivors")
+        if (_next(alive) > alive).any():
+            raise InvalidInputError(
+                "the survivors rise with age, so they are no life table. Say what the column "
+                "holds with `column`."
             )
-            + "; `population_date` changes that",
+        derive("probabilities", "survivors", 1 - _ratio(_next(alive), alive), "1 - l(x + n) / l(x)")
+    if "initial_exposures" in found:
+        initial = found.pop("initial_exposures")
+        if "deaths" not in found and "probabilities" in found:
+            derive(
+                "deaths",
+                "probabilities",
+                found.pop("probabilities") * initial,
+                "q times the initial exposures",
+            )
+        if "deaths" not in found:
+            raise InvalidInputError(
+                "initial exposures need deaths or probabilities beside them. Send those too."
+            )
+        derive(
+            "exposures",
+            "initial exposures",
+            (initial - found["deaths"] / 2).clip(0),
+            "the initial ones less half the deaths",
         )
     if "probabilities" in found:
         q = found.pop("probabilities")
-        years = np.nan_to_num(widths, nan=widths[-2] if len(widths) > 1 else 1, posinf=np.nan)
-        rates = -np.log1p(-np.where(q < 1, q, np.nan)) / years[:, None]
         how = "-log(1 - q) over the width of the age interval, and unknown where q is 1"
-        derive("rates", "probabilities", rates, how)
+        derive("rates", "probabilities", -np.log1p(-np.where(q < 1, q, np.nan)) / spans, how)
     if "rates" in found and "exposures" in found:
-        derive("deaths", "rates", found.pop("rates") * found["exposures"], "rates times exposures")
+        deaths = np.where(found["exposures"] == 0, 0, found.pop("rates") * found["exposures"])
+        derive("deaths", "rates", deaths, "rates times exposures")
+    elif "rates" in found and "deaths" in found:
+        derive(
+            "exposures",
+            "rates",
+            _ratio(found["deaths"], found.pop("rates")),
+            "deaths over rates, so they are as rough as the rates",
+        )
     return found, notes
+
+
+def _next(values: Floats) -> Floats:
+    return np.vstack([values[1:], np.full_like(values[:1], np.nan)])
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.asarray(np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0))

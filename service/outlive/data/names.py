@@ -41,8 +41,12 @@ def dataset_name(text: str) -> str:
 
 def population_name(text: str) -> str:
     """The one spelling of a name: lower case, with single spaces."""
-    name = " ".join(unicodedata.normalize("NFC", text).lower().split())
-    if not name or len(name) > LONGEST_NAME or not name.isprintable():
+    name = " ".join(unicodedata.normalize("NFKC", text).lower().split())
+    if (
+        not name
+        or len(name) > LONGEST_NAME
+        or any(unicodedata.category(c) in ("Cc", "Cs") for c in name)
+    ):
         raise InvalidInputError(
             f"{text[:80]!r} cannot name a population. Use 1 to {LONGEST_NAME} printable characters."
         )

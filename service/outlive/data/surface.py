@@ -4,8 +4,20 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
+from pydantic import Field
 
 from outlive.arrays import Bools, Floats, Ints
+from outlive.records import Record
+
+
+class Cause(Record):
+    """What makes a surface that of one cause of death."""
+
+    name: str
+    share: float | None
+    """Of its population's deaths from all causes, if those are known."""
+    comparability: dict[int, list[float]] = Field(default_factory=dict)
+    """The ratios by age that bridge each revision of the classification."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +34,8 @@ class Surface:
     deaths: Floats | None = None
     exposures: Floats | None = None
     sex: str = "total"  # for the separation factors of infants
+    cause: Cause | None = None
+    repeats: Bools | None = None  # with data by period, the years that are not a period's middle
 
     @classmethod
     def from_counts(
@@ -80,6 +94,7 @@ class Surface:
             ages=self.ages[rows],
             widths=self.widths[rows],
             years=self.years[columns],
+            repeats=None if self.repeats is None else self.repeats[columns],
             **{name: matrix[cells] for name, matrix in self.matrices().items()},  # type: ignore[arg-type]
         )
 
@@ -105,13 +120,15 @@ class Series:
 
     years: Ints
     values: Floats
+    repeats: Bools | None = None  # as for a surface
 
     def select(self, years: tuple[int, int]) -> "Series":
         kept = within(self.years, years)
-        return Series(self.years[kept], self.values[kept])
+        repeats = None if self.repeats is None else self.repeats[kept]
+        return Series(self.years[kept], self.values[kept], repeats)
 
     def without(self, years: Collection[int]) -> "Series":
-        return Series(self.years, np.where(np.isin(self.years, list(years)), np.nan, self.values))
+        return replace(self, values=np.where(np.isin(self.years, list(years)), np.nan, self.values))
 
     @property
     def informative_years(self) -> Bools:

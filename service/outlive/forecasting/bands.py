@@ -63,8 +63,13 @@ def tails(levels: Sequence[float]) -> Floats:
 
 def path_bounds(values: Floats, levels: Sequence[float]) -> Floats:
     """The ends [..., level, end] of the intervals of values [..., path]."""
+    return quantiles(values, tails(levels))
+
+
+def quantiles(values: Floats, probabilities: Floats) -> Floats:
+    """Along the last axis, whose place those of the probabilities take."""
     ordered = np.sort(values)  # several times as fast as np.quantile's partitions
-    place = tails(levels) * (values.shape[-1] - 1)
+    place = probabilities * (values.shape[-1] - 1)
     below, above = (
         ordered[..., np.floor(place).astype(int)],
         ordered[..., np.ceil(place).astype(int)],

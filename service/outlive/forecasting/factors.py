@@ -30,6 +30,7 @@ class Factors:
     fits: dict[str, Fit]
     years: Ints
     span: slice  # from the first to the last year in which every factor is known
+    spacing: Floats  # by series, the years between its observations: 1, or the length of a period
 
     @classmethod
     def fit(
@@ -45,7 +46,13 @@ class Factors:
             raise InvalidInputError(
                 "There is no year in which every series is known. Choose other ages or years."
             )
-        return cls(fits, population.years, slice(complete[0], complete[-1] + 1))
+        start = max(complete[0], np.searchsorted(population.years, model.trend_from))
+        spacing = [
+            1.0 if each.repeats is None else len(each.repeats) / (~each.repeats).sum()
+            for name, each in populations.items()
+            for _ in fits[name].factor_names
+        ]
+        return cls(fits, population.years, slice(start, complete[-1] + 1), np.array(spacing))
 
     @property
     def rows(self) -> dict[str, slice]:
@@ -79,4 +86,9 @@ class Factors:
         names = [
             series_name(n, factor) for n, fit in self.fits.items() for factor in fit.factor_names
         ]
-        return Panel(tuple(names), int(self.years[self.span.start]), self.history[:, self.span].T)
+        return Panel(
+            tuple(names),
+            int(self.years[self.span.start]),
+            self.history[:, self.span].T,
+            self.spacing,
+        )

@@ -7,9 +7,11 @@ from outlive.actuarial.life_table import LAST_AGE
 from outlive.arrays import Floats
 from outlive.data.surface import Population
 from outlive.forecasting import age_residuals
+from outlive.forecasting.cause_totals import CauseTotal, Weights, totals
 from outlive.forecasting.factors import Factors, Progress, unwatched
 from outlive.forecasting.fit_report import FitReport, fit_report
 from outlive.forecasting.headlines import Headline, headlines
+from outlive.forecasting.mortality import Outlook
 from outlive.forecasting.plan import resolve
 from outlive.forecasting.plausibility import doubts
 from outlive.forecasting.projection import Projection, RateProjection
@@ -30,6 +32,7 @@ _PATHS_FOR_SHARES = 1000
 class Forecast:
     settings: ForecastSettings  # resolved
     projections: dict[str, Projection]
+    totals: Weights  # of causes; `with_totals` makes them
     fits: dict[str, FitReport]
     dynamics: DynamicsReport
     headlines: dict[str, list[Headline]]
@@ -53,7 +56,7 @@ def forecast(
     years, refitted = settings.horizon + LAST_AGE, None
     if "bootstrap" in settings.uncertainty:
         steps = len(factors.years) - factors.span.stop + years
-        refitted = Bootstrap.run(settings, plan, factors, dynamics, steps, progress)
+        refitted = Bootstrap.run(settings, plan, factors, dynamics, central, steps, progress)
         warnings += refitted.warnings
     sources = Sources(settings, factors, dynamics, refitted, _age_loadings(settings, plan, factors))
 
@@ -66,15 +69,27 @@ def forecast(
     }
 
     progress(0.8, "checking the forecast")
-    reports, summaries = {}, {}
-    for name, projection in projections.items():
-        reports[name] = fit_report(
-            plan.model, plan.fitted[name], factors.fits[name], projection.history
-        )
-        by_source = {source: each[name] for source, each in alone.items()}
-        summaries[name] = headlines(projection, by_source, settings.levels)
-        warnings += [note.about(name) for note in doubts(projection, factors.last_year)]
-    return Forecast(settings, projections, reports, dynamics.report, summaries, warnings)
+    reports = {
+        name: fit_report(plan.model, plan.fitted[name], factors.fits[name], each.history)
+        for name, each in projections.items()
+    }
+    weights, cause_notes = totals(plan.surfaces, settings.cause_scales)
+    summaries, singly = {}, {source: with_totals(each, weights) for source, each in alone.items()}
+    for name, outlook in with_totals(projections, weights).items():
+        by_source = {source: each[name] for source, each in singly.items()}
+        summaries[name] = headlines(outlook, by_source, settings.levels)
+        if name not in weights or set(weights[name].values()) == {1}:  # else it is meant to jump
+            warnings += [note.about(name) for note in doubts(outlook, factors.last_year)]
+    return Forecast(
+        settings, projections, weights, reports, dynamics.report, summaries, warnings + cause_notes
+    )
+
+
+def with_totals(projections: Mapping[str, Outlook], weights: Weights) -> dict[str, Outlook]:
+    summed = {
+        name: CauseTotal.of(parts, projections.__getitem__) for name, parts in weights.items()
+    }
+    return {**projections, **summed}
 
 
 def _central(
@@ -104,7 +119,11 @@ def _central(
             warnings += [note.about(name) for note in notes]
             observed = observed_rates(surface, fitted)
             projection = RateProjection(
-                **vars(projection), single_ages=single, sex=surface.sex, observed=observed
+                **vars(projection),
+                single_ages=single,
+                sex=surface.sex,
+                cause=surface.cause.name if surface.cause else None,
+                observed=observed,
             )
         projections[name] = projection
     return projections, warnings

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from outlive.forecasting import views
 from outlive.forecasting.bands import NumberBand
-from outlive.forecasting.projection import Projection, RateProjection
+from outlive.forecasting.mortality import Mortality, Outlook
+from outlive.forecasting.projection import with_factors
 from outlive.forecasting.settings import Source
 from outlive.records import Record
 
@@ -19,14 +20,15 @@ class Contribution(Record):
 
 class Headline(NumberBand):
     quantity: str
-    """`life_expectancy` (period), `value` for a series, or the name of a rate."""
+    """`life_expectancy` (period), `value` for a series, or the name of a rate or a cause's
+    factor."""
     age: int | None
     year: int
     sources: dict[Source, Contribution]
 
 
 def headlines(
-    projection: Projection, alone: Mapping[Source, Projection], levels: Sequence[float]
+    projection: Outlook, alone: Mapping[Source, Outlook], levels: Sequence[float]
 ) -> list[Headline]:
     """For the first and last forecast years. `alone` has the projection with each source singly."""
     by_source = {source: _bands(each, [max(levels)]) for source, each in alone.items()}
@@ -42,15 +44,15 @@ def headlines(
 
 
 def _bands(
-    projection: Projection, levels: Sequence[float]
+    projection: Outlook, levels: Sequence[float]
 ) -> dict[tuple[str, int | None, int], NumberBand]:
     years = sorted({projection.first_year, int(projection.years[-1])})
-    if not isinstance(projection, RateProjection):
-        series = views.factors(projection, levels).items()
+    if not isinstance(projection, Mortality) or projection.cause:
+        series = views.factors(with_factors(projection), levels).items()
         return {
             (name or "value", None, year): band.at(year) for name, band in series for year in years
         }
-    youngest = projection.single_ages.first
+    youngest = projection.fitted_ages[0]
     return {
         ("life_expectancy", age, year): views.expectancy(
             projection, levels, age, years=(year, year)

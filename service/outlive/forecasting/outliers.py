@@ -87,7 +87,9 @@ def _end_runs(years: Ints, level: Floats, drift: Floats) -> list[tuple[Ints, Flo
         anchor = np.array([[length], [-length - 1]])
         ahead = years[rows] - years[anchor]
         gaps = level[rows] - level[anchor] - drift[anchor] * ahead
-        runs.append((rows, gaps / np.sqrt(np.abs(ahead))))
+        # A long departure at an end is a turn in the trend, unless a pandemic began it.
+        passing = (length <= 2) | np.isin(years[rows[:, :1]], _PANDEMICS)
+        runs.append((rows, passing * gaps / np.sqrt(np.abs(ahead))))
     return runs
 
 

@@ -5,12 +5,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from outlive.data.causes import summed_causes
 from outlive.data.surface import Population, Surface
 from outlive.errors import InvalidInputError, about
+from outlive.forecasting.cause_totals import families
 from outlive.forecasting.factors import Factors, series_name
 from outlive.forecasting.outliers import NEIGHBOURS, outlying_years
 from outlive.forecasting.settings import FitSettings
-from outlive.forecasting.window import Plan, choose_ages, choose_years, windowed
+from outlive.forecasting.window import Plan, Range, choose_ages, choose_years, windowed
 from outlive.models.base import RateModel
 from outlive.records import Note, spans
 
@@ -44,15 +46,17 @@ def resolve(
     }
     if isinstance(model, RateModel):
         observed = {name: _whole_years(each) for name, each in observed.items()}
-    # The years before a short window still show how large an ordinary change is.
-    record = min(years[0], years[1] - NEIGHBOURS), years[1]
-    outliers = {
-        name: set(outlying_years(_whole_years(windowed(each, ages, record, model.takes_every_age))))
-        & set(range(years[0], years[1] + 1))
-        for name, each in populations.items()
-    }
+    outliers = _outliers(populations, ages, years, model.takes_every_age)
     excluded, exclusion_notes = _exclusions(settings, years, outliers)
-    plan = Plan(model, observed, {name: each.without(excluded) for name, each in observed.items()})
+    fitted = {name: each.without([*excluded, *_repeats(each)]) for name, each in observed.items()}
+    plan = Plan(model, observed, fitted)
+    by_period = [name for name, each in observed.items() if _repeats(each)]
+    if by_period and not settings.takes_periods:
+        raise InvalidInputError(
+            f"{by_period[0]} has data by periods of several years, and this needs single years. "
+            "Only a forecast with random_walk dynamics allows for periods.",
+            "/populations",
+        )
     filled = {
         "model": model,
         "ages": ages,
@@ -79,9 +83,35 @@ def resolve(
     return settings, plan, notes + exclusion_notes + gap_notes
 
 
+def _outliers(
+    populations: Mapping[str, Population], ages: Range | None, years: Range, every_age: bool
+) -> dict[str, set[int]]:
+    """Causes are judged by their sum, as deaths move between them with no shock at all."""
+    # The years before a short window still show how large an ordinary change is.
+    record = min(years[0], years[1] - NEIGHBOURS), years[1]
+    judged = {
+        name: _whole_years(windowed(each, ages, record, every_age))
+        for name, each in populations.items()
+        if not _repeats(each)
+    }
+    for whose, family in families(judged).items():
+        if len(family) > 1 and len({each.rates.shape for each in family.values()}) == 1:
+            judged = {n: each for n, each in judged.items() if n not in family}
+            judged.setdefault(whose, summed_causes(list(family.values())))
+    return {
+        name: {year for year in outlying_years(each) if year >= years[0]}
+        for name, each in judged.items()
+    }
+
+
 def _whole_years(population: Population) -> Population:
     partial = population.partial_years() if isinstance(population, Surface) else ()
     return population.without(list(partial))
+
+
+def _repeats(population: Population) -> list[int]:
+    """With data by period, only each period's middle year is fitted."""
+    return [] if population.repeats is None else population.years[population.repeats].tolist()
 
 
 def _exclusions(
@@ -127,8 +157,8 @@ def _fitted_years(plan: Plan) -> tuple[int, list[Note]]:
             "No year is left in which every population has data. Exclude fewer years.",
             "/exclude_years",
         )
-    span = slice(common[0], common[-1] + 1)
-    notes = []
+    span = slice(max(common[0], np.searchsorted(years, plan.model.trend_from)), common[-1] + 1)
+    notes, count = [], len(years)
     for name, population in plan.fitted.items():
         if len(empty := years[~plan.observed[name].informative_years]):
             detail = (
@@ -137,6 +167,9 @@ def _fitted_years(plan: Plan) -> tuple[int, list[Note]]:
             )
             notes.append(Note(code="missing_years", detail=detail))
         known = population.informative_years[span]
+        if population.repeats is not None:
+            known = known[~population.repeats[span]]
+        count = min(count, len(known))
         if known.mean() < 0.5:
             raise InvalidInputError(
                 f"{name} has data in only {known.sum()} of the {len(known)} years from "
@@ -149,4 +182,4 @@ def _fitted_years(plan: Plan) -> tuple[int, list[Note]]:
                 f"the intervals about {1 - np.sqrt(known.mean()):.0%} too narrow."
             )
             notes.append(Note(code="many_years_interpolated", detail=detail))
-    return len(years[span]), notes
+    return count, notes

@@ -4,7 +4,8 @@ import numpy as np
 
 from outlive.actuarial.life_table import LAST_AGE, life_expectancy
 from outlive.forecasting.bands import path_bounds
-from outlive.forecasting.projection import Projection, RateProjection
+from outlive.forecasting.mortality import Mortality, Outlook
+from outlive.forecasting.projection import Projection, with_factors
 from outlive.forecasting.views import factors, observed_expectancy
 from outlive.records import Note, spans
 
@@ -16,9 +17,11 @@ _GREATEST_RISE = 5.0  # times today's rate
 _YOUNGEST_SAFE_CLOSURE = 84
 
 
-def doubts(projection: Projection, jump_off_year: int) -> list[Note]:
-    if not isinstance(projection, RateProjection):
-        return _about_series(projection)
+def doubts(projection: Outlook, jump_off_year: int) -> list[Note]:
+    if not isinstance(projection, Mortality):
+        return _about_series(with_factors(projection))
+    if projection.cause:
+        return _about_rates(projection)
     return [
         *_about_the_closure(projection),
         *_about_life_expectancy(projection, jump_off_year),
@@ -46,8 +49,8 @@ def _about_series(projection: Projection) -> list[Note]:
     return notes[:3]
 
 
-def _about_the_closure(projection: RateProjection) -> list[Note]:
-    last = projection.single_ages.last
+def _about_the_closure(projection: Mortality) -> list[Note]:
+    last = projection.fitted_ages[1]
     if last >= _YOUNGEST_SAFE_CLOSURE:
         return []
     detail = (
@@ -57,8 +60,8 @@ def _about_the_closure(projection: RateProjection) -> list[Note]:
     return [Note(code="closure_from_young_age", detail=detail)]
 
 
-def _about_life_expectancy(projection: RateProjection, jump_off_year: int) -> list[Note]:
-    age = projection.single_ages.first
+def _about_life_expectancy(projection: Mortality, jump_off_year: int) -> list[Note]:
+    age = projection.fitted_ages[0]
     today = observed_expectancy(projection, age)[jump_off_year - projection.first_year]
     low, high = _CREDIBLE_AGES_AT_DEATH
     if age < 85 and not (low <= age + today <= high and today > 3):
@@ -68,8 +71,10 @@ def _about_life_expectancy(projection: RateProjection, jump_off_year: int) -> li
         )
         return [Note(code="implausible_life_expectancy", detail=detail)]
 
-    ages, paths = np.arange(age, LAST_AGE + 1), projection.paths
-    start = life_expectancy(projection.rates(paths.central[:, 0], ages), age, projection.sex)
+    ages = np.arange(age, LAST_AGE + 1)
+    start = life_expectancy(
+        projection.on_paths(None)(slice(0, 1), ages)[:, 0, 0], age, projection.sex
+    )
     notes = []
     if abs(start - today) > _GREATEST_JUMP + 0.3 * (projection.first_year - jump_off_year):
         detail = (
@@ -94,9 +99,9 @@ def _about_life_expectancy(projection: RateProjection, jump_off_year: int) -> li
     return notes
 
 
-def _about_rates(projection: RateProjection) -> list[Note]:
+def _about_rates(projection: Mortality) -> list[Note]:
     ages = projection.ages(None)
-    first, last = projection.rates(projection.paths.central[:, [0, projection.horizon - 1]], ages).T
+    first, last = projection.on_paths(None)(projection.steps(None), ages)[:, [0, -1], 0].T
     notes = []
     for code, odd, what in (
         ("rising_rates", last > _GREATEST_RISE * first, f"rise over {_GREATEST_RISE:g}-fold"),

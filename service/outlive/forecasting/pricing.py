@@ -11,7 +11,7 @@ from outlive.actuarial.life_table import LAST_AGE
 from outlive.arrays import Floats
 from outlive.errors import InvalidInputError
 from outlive.forecasting.bands import NumberBand, band, path_bounds
-from outlive.forecasting.projection import RateProjection, probabilities
+from outlive.forecasting.mortality import Mortality, probabilities
 from outlive.forecasting.settings import Age
 from outlive.records import Options
 
@@ -39,7 +39,7 @@ class Value(NumberBand):
 
 
 def on_projection(
-    annuity: Annuity, projection: RateProjection, age: int, year: int, levels: Sequence[float]
+    annuity: Annuity, projection: Mortality, age: int, year: int, levels: Sequence[float]
 ) -> Value:
     """For a life of exactly this age on 1 January of a forecast year, who follows its cohort."""
     projection.ages((age, age), "/life/age")

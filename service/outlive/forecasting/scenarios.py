@@ -9,7 +9,8 @@ import numpy as np
 
 from outlive.arrays import Floats
 from outlive.errors import InvalidInputError
-from outlive.forecasting.projection import Projection, RateProjection, probabilities
+from outlive.forecasting.mortality import Mortality, Outlook, probabilities
+from outlive.forecasting.projection import with_factors
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Scenarios:
 
 
 def select(
-    projection: Projection,
+    projection: Outlook,
     measure: Literal["m", "q", "factors"] | None,
     ages: tuple[int, int] | None,
     years: tuple[int, int] | None,
@@ -30,22 +31,19 @@ def select(
     """The request is checked at once; the values are made as the blocks are read."""
     steps = projection.steps(years)
     labels: list[int] | list[str]
-    by_age = measure != "factors" and (
-        measure is not None or isinstance(projection, RateProjection)
-    )
+    by_age = measure != "factors" and (measure is not None or isinstance(projection, Mortality))
     if by_age:
         single = projection.of_rates().ages(ages)
         labels = single.tolist()
     elif ages:
         raise InvalidInputError("Factors have no ages. Leave `ages` out.")
     else:
-        labels = [name or "value" for name in projection.parameters(projection.history)]
+        modelled = with_factors(projection)
+        labels = [name or "value" for name in modelled.parameters(modelled.history)]
 
     def expand(chunk: slice) -> Floats:
         if not by_age:
-            return np.stack(
-                list(projection.parameters(projection.paths.values(steps, chunk)).values())
-            )
+            return np.stack(list(modelled.parameters(modelled.paths.values(steps, chunk)).values()))
         rates = projection.of_rates().on_paths(chunk)(steps, single)
         return probabilities(rates, single[-1]) if measure == "q" else rates
 

@@ -9,6 +9,7 @@ from outlive.actuarial.life_table import LAST_AGE
 from outlive.data.surface import Population
 from outlive.errors import InvalidInputError
 from outlive.forecasting.age_residuals import COMPONENTS
+from outlive.forecasting.cause_totals import totals
 from outlive.forecasting.factors import Factors
 from outlive.forecasting.window import Plan
 from outlive.models import AnyModel, AutoModel
@@ -54,6 +55,11 @@ class FitSettings(Options):
     def excludes_final_outliers(self) -> bool:
         return False
 
+    @property
+    def takes_periods(self) -> bool:
+        """Whether data by periods of several years will do."""
+        return False
+
     def choose_model(self, populations: list[Population]) -> AnyModel:
         return self.model.choose(populations) if isinstance(self.model, AutoModel) else self.model
 
@@ -87,13 +93,20 @@ class ForecastSettings(FitSettings):
     """Whether refits are to Poisson deaths, or to resampled deviance residuals."""
     replicates: int = Field(100, ge=2, le=5000)
     """The number of refits. Each serves an equal share of the paths."""
+    cause_scales: dict[str, Annotated[float, Field(ge=0, le=100)]] = Field({}, max_length=200)
+    """By cause, what its forecast rates are multiplied by in the total: 0 removes it."""
 
     @property
     def excludes_final_outliers(self) -> bool:
         return (self.jump_off, self.final_outliers) == ("smoothed", "exclude")
 
+    @property
+    def takes_periods(self) -> bool:
+        return isinstance(self.dynamics, RandomWalk)
+
     def check(self, plan: Plan, names: Sequence[str], years: int) -> None:
         self.dynamics.check(names, years)
+        totals(plan.surfaces, self.cause_scales)
         for source in {"bootstrap", "age_residuals"} & set(self.uncertainty):
             if not isinstance(plan.model, RateModel):
                 raise InvalidInputError(

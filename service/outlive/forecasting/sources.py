@@ -3,14 +3,12 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from outlive.arrays import Floats
 from outlive.data.surface import Surface
 from outlive.errors import FitError
 from outlive.forecasting import age_residuals, bootstrap
 from outlive.forecasting.factors import Factors, Progress
-from outlive.forecasting.projection import AgeWalks, Projection, RateProjection, Refits
+from outlive.forecasting.projection import AgeWalks, Projection, RateProjection, Refits, centred
 from outlive.forecasting.settings import ForecastSettings, Source
 from outlive.forecasting.starting_point import start_from
 from outlive.forecasting.window import Plan
@@ -35,6 +33,7 @@ class Bootstrap:
         plan: Plan,
         factors: Factors,
         dynamics: FittedDynamics,
+        originals: dict[str, Projection],
         steps: int,
         progress: Progress,
     ) -> "Bootstrap":
@@ -66,10 +65,13 @@ class Bootstrap:
                 )
         warnings = _failures(count - len(central), count)
         refits = {
-            name: Refits.of([each[name] for each in constants], [each[name] for each in starts])
-            for name in factors.fits
+            name: Refits.of(
+                [each[name] for each in constants], [each[name] for each in starts], original
+            )
+            for name, original in originals.items()
+            if isinstance(original, RateProjection)
         }
-        return cls(np.stack(central, axis=-1), refits, warnings)
+        return cls(centred(central, dynamics.system.forecast(steps).T), refits, warnings)
 
 
 @dataclass(frozen=True)

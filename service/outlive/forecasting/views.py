@@ -5,15 +5,14 @@ from dataclasses import asdict
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri
 
 from outlive.actuarial.life_table import LAST_AGE, LifeTable, life_expectancy
 from outlive.arrays import Floats
 from outlive.errors import InvalidInputError
 from outlive.forecasting import closure
 from outlive.forecasting.bands import MatrixBand, SeriesBand, band, path_bounds, tails
-from outlive.forecasting.projection import Projection, RateProjection, RatesOf, probabilities
-from outlive.models.base import RateModel
+from outlive.forecasting.mortality import Mortality, RatesOf, probabilities
+from outlive.forecasting.projection import Projection
 from outlive.records import Note, Record
 
 Measure = Literal["m", "q"]
@@ -70,7 +69,7 @@ def factors(projection: Projection, levels: Sequence[float]) -> dict[str, Factor
     """The model's yearly parameters, on their natural scale."""
     natural, steps = projection.parameters, projection.steps(None)
     if len(projection.factor_names) == 1:  # each parameter is a monotone function of it
-        bounds = natural(_factor_bounds(projection, steps, levels))
+        bounds = natural(projection.factor_bounds(steps, tails(levels)))
     else:
         by_year = [
             {name: path_bounds(values, levels) for name, values in natural(each).items()}
@@ -89,22 +88,18 @@ def factors(projection: Projection, levels: Sequence[float]) -> dict[str, Factor
 
 
 def rates(
-    projection: RateProjection,
+    projection: Mortality,
     levels: Sequence[float],
     measure: Measure = "m",
     ages: Range | None = None,
     years: Range | None = None,
 ) -> Rates:
     single, steps = projection.ages(ages), projection.steps(years)
-    central = projection.rates(projection.paths.central[:, steps], single)
-    model = projection.model
-    monotone = isinstance(model, RateModel) and model.log_linear and len(projection.history) == 1
-    monotone &= not (projection.refits or projection.age_walks)
-    direct = single[single <= projection.single_ages.last] if monotone else single[:0]
-    parts = []
-    if len(direct):  # a rate's quantile is then the rate at the factor's quantile
-        parts.append(projection.rates(_factor_bounds(projection, steps, levels), direct))
-    if len(rest := single[len(direct) :]):
+    central = projection.on_paths(None)(steps, single)[..., 0]
+    direct = single[single <= projection.fitted_ages[1]]
+    exact = projection.exact_bounds(steps, direct, tails(levels)) if len(direct) else None
+    parts = [] if exact is None else [exact]
+    if len(rest := single[sum(map(len, parts)) :]):
         simulated = projection.on_paths()
         by_year = [path_bounds(simulated(year, rest), levels) for year in _each_year(steps)]
         parts.append(np.concatenate(by_year, axis=1))
@@ -117,7 +112,7 @@ def rates(
 
 
 def expectancy(
-    projection: RateProjection,
+    projection: Mortality,
     levels: Sequence[float],
     age: int = 65,
     basis: Basis = "period",
@@ -135,10 +130,11 @@ def expectancy(
             table = table[rows, rows + np.arange(starts.stop - starts.start)]
         return life_expectancy(table, age, projection.sex)
 
-    central = remaining(projection.central_rates)[:, 0]
+    central = remaining(projection.on_paths(None))[:, 0]
     chunks = map(projection.on_paths, projection.chunks(steps, len(ages)))
     bounds = path_bounds(np.hstack(list(map(remaining, chunks))), levels)
-    observed = History(years=projection.past_years, values=observed_expectancy(projection, age))
+    past = observed_expectancy(projection, age)
+    observed = History(years=np.arange(-len(past), 0) + projection.first_year, values=past)
     return LifeExpectancy(
         age=age,
         basis=basis,
@@ -150,23 +146,22 @@ def expectancy(
     )
 
 
-def observed_expectancy(projection: RateProjection, age: int) -> Floats:
+def observed_expectancy(projection: Mortality, age: int) -> Floats:
     """Period life expectancy in each fitted year."""
     ages = np.arange(age, LAST_AGE + 1)
-    source = projection.observed[projection.source_ages(ages) - projection.single_ages.first]
+    source = projection.observed[projection.source_ages(ages) - projection.fitted_ages[0]]
     return life_expectancy(projection.closed(source, ages), age, projection.sex)
 
 
-def period_table(projection: RateProjection, year: int) -> LifeTableView:
-    ages = np.arange(projection.single_ages.first, LAST_AGE + 1)
-    step = projection.steps((year, year)).start
-    table = projection.rates(projection.paths.central[:, step], ages)
+def period_table(projection: Mortality, year: int) -> LifeTableView:
+    ages = projection.ages((projection.fitted_ages[0], LAST_AGE))
+    table = projection.on_paths(None)(projection.steps((year, year)), ages)[:, 0, 0]
     return _table_view(projection, table, int(ages[0]), [year] * len(ages))
 
 
-def cohort_table(projection: RateProjection, cohort: int) -> LifeTableView:
+def cohort_table(projection: Mortality, cohort: int) -> LifeTableView:
     """For those aged 0 on 1 January of `cohort`, from the first age that the forecast covers."""
-    youngest = projection.single_ages.first
+    youngest = projection.fitted_ages[0]
     earliest, latest = projection.first_year - LAST_AGE, projection.years[-1] - youngest
     if not earliest <= cohort <= latest:
         raise InvalidInputError(
@@ -178,9 +173,7 @@ def cohort_table(projection: RateProjection, cohort: int) -> LifeTableView:
     return _table_view(projection, table, age, list(range(cohort + age, cohort + LAST_AGE + 1)))
 
 
-def _table_view(
-    projection: RateProjection, table: Floats, age: int, years: list[int]
-) -> LifeTableView:
+def _table_view(projection: Mortality, table: Floats, age: int, years: list[int]) -> LifeTableView:
     return LifeTableView(
         ages=np.arange(age, LAST_AGE + 1),
         years=years,
@@ -191,15 +184,6 @@ def _table_view(
 
 def _each_year(steps: slice) -> Iterator[slice]:
     return (slice(step, step + 1) for step in range(steps.start, steps.stop))
-
-
-def _factor_bounds(projection: Projection, steps: slice, levels: Sequence[float]) -> Floats:
-    """Ends [factor, year, level, end] of the factors' intervals: exact if they are Gaussian."""
-    paths = projection.paths
-    if paths.deviation is None:
-        return path_bounds(paths.values(steps), levels)
-    spread = np.multiply.outer(paths.deviation[:, steps], ndtri(tails(levels)))
-    return np.asarray(paths.central[:, steps, None, None] + spread)
 
 
 def _too_long(age: int, longest: float) -> list[Note]:

@@ -18,6 +18,7 @@ _OLDEST_AGE = 99
 _OPEN_AGE_MATTERS = 95  # an open group that starts younger holds many of the deaths
 _ENOUGH_YEARS = 10
 _ENOUGH_DEATHS_A_YEAR = 5
+_ENOUGH_EXPOSURE = 50
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def choose_ages(
     if every_age:
         if asked:
             for name, surface in surfaces.items():
-                _require_ages(name, surface, surface, asked)
+                _require_ages(name, surface, surface, (asked[0], min(asked[1], surface.ages[-1])))
         first, last = zip(*(extent(each.ages) for each in surfaces.values()), strict=True)
         return asked or (max(first), max(last)), []
     closed = {name: _closed(name, surface, years) for name, surface in surfaces.items()}
@@ -165,6 +166,8 @@ def _well_observed(surface: Surface) -> Range:
     typical = np.median(deaths, axis=1) if deaths.size else np.zeros(len(deaths))
     # A small book may have no age with enough deaths; its best ages must then do.
     enough = typical >= min(_ENOUGH_DEATHS_A_YEAR, typical.max() / 4)
+    if surface.cause:  # it may well be rare at old ages, which its total still needs
+        enough = surface.counts()[1].mean(axis=1) >= _ENOUGH_EXPOSURE * (surface.deaths is not None)
     usable = surface.ages[usual & young_enough & enough]
     if not len(usable):
         return extent(surface.ages)

@@ -1,12 +1,13 @@
 """The forecast job: its spec, its work, and the names of what it stores."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from sqlalchemy import Engine
 
 from outlive.data.names import Reference
 from outlive.data.surface import extent
 from outlive.errors import InvalidInputError
+from outlive.forecasting.cause_totals import Weights
 from outlive.forecasting.factors import Progress
 from outlive.forecasting.forecast import Forecast, forecast
 from outlive.forecasting.headlines import Headline
@@ -24,21 +25,22 @@ DYNAMICS, FIT, PROJECTION = "dynamics", "fit/{}", "projection/{}"
 class ForecastSpec(ForecastSettings, Inputs):
     """Only `populations` is required. Several are fitted jointly."""
 
-    def select(self, asked: str | None, pointer: str | None = None) -> str:
-        """The population that a request means, under the reference that was sent for it."""
-        if asked in self.populations or (asked is None and len(self.populations) == 1):
-            return asked or self.populations[0]
+    def select(self, asked: str | None, totals: Collection[str], pointer: str | None = None) -> str:
+        """The population or total that a request means, under the reference sent for it."""
+        names = [*totals, *self.populations]
+        if asked in names or (asked is None and len(names) == 1):
+            return asked or names[0]
         wanted = Reference.parse(asked) if asked and "/" in asked else None
         matches = [
             text
-            for text in self.populations
+            for text in names
             if wanted in (self.source(text), self.source(text)._replace(version=None))
         ]
         if len(matches) == 1:
             return matches[0]
         fault = "several populations" if asked is None else f"no population {asked[:300]!r}"
         raise InvalidInputError(
-            f"The forecast has {fault}. Set `population` to one of: {listing(self.populations)}.",
+            f"The forecast has {fault}. Set `population` to one of: {listing(names)}.",
             pointer,
         )
 
@@ -53,6 +55,8 @@ class ForecastResult(Record):
     years: tuple[int, int]
     """The first and last forecast years."""
     populations: dict[str, PopulationResult]
+    totals: Weights
+    """The populations that are sums of causes, with what each cause is multiplied by."""
 
 
 def run(engine: Engine, job: StoredJob, progress: Progress) -> Outcome:
@@ -61,6 +65,7 @@ def run(engine: Engine, job: StoredJob, progress: Progress) -> Outcome:
     made = forecast(populations, spec, progress)
     result = ForecastResult(
         years=extent(made.projections[spec.populations[0]].years),
+        totals=made.totals,
         populations={
             name: PopulationResult(source=str(spec.source(name)), headlines=headlines)
             for name, headlines in made.headlines.items()

@@ -41,6 +41,11 @@ class Model(Options):
         """Whether it is given thin ages by default, and an open group at all."""
         return False
 
+    @property
+    def trend_from(self) -> int:
+        """The first year whose factors mean what future ones will."""
+        return 0
+
     @abstractmethod
     def check(self, population: Population) -> None:
         """Refuse data that cannot support the model, before any work is done."""

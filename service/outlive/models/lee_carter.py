@@ -29,12 +29,17 @@ class LeeCarter(RateModel):
     adjust: Literal["none", "total_deaths", "deaths_by_age", "life_expectancy"] = "none"
     """What each year's k is then refitted to. An adjusted k is not centred again."""
     break_year: int | None = Field(None, ge=1, le=9999)
-    """From this year on b(x) is another, and that is the one forecast with. Then k is 0 in this
+    """From this year on b(x) is another, and only k from then on is forecast. k is 0 in this
     year, in place of sum k = 0."""
     pool_ages: bool = True
     """Whether b(x) is fitted to bands of ages where most ages have too few deaths for their own."""
 
     log_linear: ClassVar[bool] = True
+
+    @property
+    def trend_from(self) -> int:
+        """Each b(x) gives k other units, and perhaps another sign."""
+        return self.break_year or 0
 
     def check(self, population: Population) -> None:
         surface = self.surface(population)

@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from scipy.special import exprel
 
 from outlive.arrays import Floats
 from outlive.data.surface import Surface
@@ -45,18 +46,25 @@ class Standard(Options):
                 "the standard population has no weight at the chosen ages. Change one of them.",
                 "/model/standard",
             )
-        known = inside.known
-        deaths, exposures = (
-            (np.where(known, inside.rates, 0), 1.0 * known)
-            if inside.deaths is None
-            else inside.counts()
-        )
+        deaths, exposures = _stationary(inside) if inside.deaths is None else inside.counts()
         rows = np.searchsorted(inside.ages, bounds)
         deaths, exposures = np.add.reduceat(deaths, rows), np.add.reduceat(exposures, rows)
         rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
         for row in np.flatnonzero(bounds >= 95):  # in some years nobody is so old
             rates[row] = np.where(np.isnan(rates[row]), rates[max(row - 1, 0)], rates[row])
         return np.asarray(weights[weights > 0] @ rates[weights > 0] / weights.sum())
+
+
+def _stationary(surface: Surface) -> tuple[Floats, Floats]:
+    """With rates alone, the deaths and person-years of each year's life table stand in."""
+    rates = np.where(surface.known, surface.rates, 0)
+    hazard = rates * np.minimum(surface.widths, 50)[:, None]
+    lived = (
+        np.exp(hazard - hazard.cumsum(axis=0))
+        * exprel(-hazard)
+        * np.minimum(surface.widths, 50)[:, None]
+    )
+    return rates * lived, lived * surface.known
 
 
 # The WHO world standard for 2000-2025 (Ahmad and others 2001), in per cent.

@@ -19,6 +19,8 @@ class PopulationSummary(Record):
     """Where the first and last intervals start. Null for a series."""
     years: tuple[int, int]
     open_age: bool
+    cause: str | None = None
+    """Set if these are the deaths from one cause."""
 
     @classmethod
     def of(cls, name: str, population: Population) -> "PopulationSummary":
@@ -28,6 +30,7 @@ class PopulationSummary(Record):
             ages=surface and extent(surface.ages),
             years=extent(population.years),
             open_age=bool(surface and surface.open_age),
+            cause=surface.cause.name if surface and surface.cause else None,
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
-from outlive.data.surface import Population, Series, Surface
+from outlive.data.surface import Cause, Population, Series, Surface
 from outlive.errors import ConflictError
 from outlive.forecasting.projection import AgeWalks, Projection, RateProjection, Refits
 from outlive.forecasting.single_ages import SingleAges
@@ -25,13 +25,16 @@ _MODEL: TypeAdapter[AnyModel] = TypeAdapter(AnyModel)
 def pack_population(population: Population) -> bytes:
     if isinstance(population, Series):
         return _pack({}, vars(population))
-    arrays = {name: each for name, each in vars(population).items() if name != "sex"}
-    return _pack({"sex": population.sex}, arrays)
+    arrays = {name: each for name, each in vars(population).items() if name not in ("sex", "cause")}
+    cause = population.cause and population.cause.model_dump(mode="json")
+    return _pack({"sex": population.sex, "cause": cause}, arrays)
 
 
 def unpack_population(content: bytes) -> Population:
     header, arrays = _unpack(content)
-    return Surface(**arrays, sex=header["sex"]) if "sex" in header else Series(**arrays)
+    if "sex" not in header:
+        return Series(**arrays)
+    return Surface(**arrays, sex=header["sex"], cause=header["cause"] and Cause(**header["cause"]))
 
 
 def pack_projection(projection: Projection) -> bytes:
@@ -47,7 +50,7 @@ def pack_projection(projection: Projection) -> bytes:
         "history": {"factors": projection.history},
     }
     if isinstance(projection, RateProjection):
-        header["sex"] = projection.sex
+        header |= {"sex": projection.sex, "cause": projection.cause}
         groups["single_ages"] = vars(projection.single_ages)
         groups["observed"] = {"rates": projection.observed}
         if projection.refits:
@@ -88,6 +91,7 @@ def unpack_projection(content: bytes) -> Projection:
         **vars(projection),
         single_ages=SingleAges(**group("single_ages")),
         sex=header["sex"],
+        cause=header["cause"],
         observed=arrays["observed.rates"],
         refits=Refits(group("refit_constants"), **group("refits")) if group("refits") else None,
         age_walks=AgeWalks(**group("age_walks")) if group("age_walks") else None,

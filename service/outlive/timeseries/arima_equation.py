@@ -12,7 +12,7 @@ from outlive.records import Note
 from outlive.timeseries.arma import Arma
 from outlive.timeseries.equations import equation, lagged_terms, symbol
 from outlive.timeseries.reports import Choice, SeriesEquation
-from outlive.timeseries.system import System, square_root
+from outlive.timeseries.system import System, root_moduli, square_root
 
 
 class Estimates(NamedTuple):
@@ -61,6 +61,8 @@ class Equation:
             mean=fit.coefficients[0] if d == 0 else None,
             ar=fit.ar,
             ma=fit.ma,
+            ar_roots=root_moduli(fit.ar[:, None, None])[: len(fit.ar)],
+            ma_roots=root_moduli(-fit.ma[:, None, None])[: len(fit.ma)],
             variance=fit.variance,
             log_likelihood=fit.log_likelihood,
             **fit.criteria,

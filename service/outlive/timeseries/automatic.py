@@ -15,6 +15,12 @@ from outlive.timeseries.unit_roots import UnitRootOptions, UnitRoots
 from outlive.timeseries.var import Var
 from outlive.timeseries.vecm import Vecm
 
+_FIXED_TREND = Note(
+    code="fixed_trend",
+    detail="The tests take the trend as a fixed line, so the intervals hardly widen with time. A "
+    "random walk often passes for that on a short record. Set allow_trend to false for wider ones.",
+)
+
 
 class Automatic(JointDynamics, UnitRootOptions):
     """Choose the lag; test for unit roots and cointegration; fit a VAR in levels, a VAR in
@@ -63,6 +69,7 @@ class Automatic(JointDynamics, UnitRootOptions):
         def in_levels(trend: bool, reason: str) -> tuple[FittedDynamics, Choice]:
             fitted = Var(**shared, deterministic="trend" if trend else "constant").fit(panel)
             warnings = [note for note in fitted.warnings if note.code != "no_drift"]
+            warnings += [_FIXED_TREND] * trend
             chosen = Choice(subject="form", chosen="VAR in levels", reason=reason)
             return replace(fitted, warnings=warnings), chosen
 

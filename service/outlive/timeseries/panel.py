@@ -16,6 +16,7 @@ class Panel:
     names: tuple[str, ...]
     first_year: int
     values: Floats  # [year, series]
+    spacing: Floats | float = 1.0  # above 1 for means of periods, interpolated between them
 
     @property
     def years(self) -> tuple[int, int]:

@@ -62,6 +62,9 @@ class SeriesEquation(Record):
     """For an undifferenced series, its trend's value in the last fitted year."""
     ar: list[float]
     ma: list[float]
+    ar_roots: list[float] = Field(default_factory=list)
+    """Moduli of the inverse roots, largest first. One near 1 marks a doubtful order."""
+    ma_roots: list[float] = Field(default_factory=list)
     variance: float
     """Of a shock: squared residuals over their number less that of the coefficients."""
     log_likelihood: float | None = None

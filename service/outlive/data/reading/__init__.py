@@ -1,1 +1,1 @@
-"""From uploaded files to cells: decode, find the table, recognise the columns, name the rows."""
+"""From uploaded files to grids: unpack, decode, find the table, read its cells, name them."""

@@ -1,97 +1,201 @@
 """Uploaded files as grids, by population and measure."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from outlive.data.grid import Grid, Upload, require_room
+from outlive.data.grid import Reading, Upload
+from outlive.data.names import population_name
+from outlive.data.reading import labels, vocabulary
 from outlive.data.reading.cells import read_cells
-from outlive.data.reading.naming import Naming, choose_naming, names
+from outlive.data.reading.containers import Unpacker
+from outlive.data.reading.gridding import to_grids
+from outlive.data.reading.naming import Group, Naming, choose_naming, names
 from outlive.data.reading.options import Part, ReadOptions
+from outlive.data.reading.sheets import stem, tables
+from outlive.data.reading.table import Table
 from outlive.errors import InvalidInputError, about
-from outlive.records import Note
+from outlive.records import Note, listing
+
+
+class File(NamedTuple):
+    name: str
+    content: bytes
+
+
+class _Source(NamedTuple):
+    part: Part
+    file: str
+    sheet: str
+    table: Table
 
 
 def read_files(
-    files: Mapping[Part, bytes], options: ReadOptions | None = None, earlier: Naming | None = None
+    files: Mapping[Part, bytes | Sequence[File]],
+    options: ReadOptions | None = None,
+    earlier: Naming | None = None,
 ) -> Upload:
     """`earlier` is the naming of the dataset's last version, if it has one."""
     options = options or ReadOptions()
-    frames, notes, places = [], [], {}
-    for part, content in files.items():
-        with about(part):
-            cells, places[part], file_notes = read_cells(part, content, options)
-        frames.append(cells)
-        notes += [note.about(part) for note in file_notes]
-    if len(named := set(places.values()) - {None}) > 1:
-        detail = f"The files' titles name different places: {', '.join(sorted(map(str, named)))}."
-        raise InvalidInputError(f"{detail} Send files for the same population.")
+    frames, groups, notes = [], list[Group](), list[Note]()
+    subjects, places, mid_year, readings = list[str](), set[str](), False, []
+    for source, several in _sources(files, options):
+        subject = f"{source.part} ({source.sheet or source.file})" if several else source.part
+        with about(subject):
+            cells = read_cells(source.table, source.part, options, _given(source, several, options))
+        renumbered = cells.frame["group"] + len(groups)
+        frames.append(cells.frame.assign(group=renumbered, source=np.int16(len(subjects))))
+        groups += cells.groups
+        subjects.append(subject)
+        readings.append(_reading(source))
+        notes += [note.about(subject) for note in cells.notes]
+        if source.sheet:
+            notes.append(Note(code="sheet_chosen", detail=f"{source.part}: read '{source.sheet}'."))
+        if source.table.place and not several:
+            places.add(source.table.place)
+        if any(each["measure"] == "population" for each in cells.groups):
+            mid_year |= _counted_in_mid_year(source)
+    if len(places) > 1:
+        raise InvalidInputError(
+            f"The files' titles name different places: {listing(sorted(places))}. Send files for "
+            "the same population."
+        )
+    _require_columns_found(options, readings)
 
-    cells = pd.concat(frames, ignore_index=True)
-    naming = choose_naming(cells, earlier)
-    cells["name"] = names(cells, naming)
-    if "series" in files:
-        _require_one_age(cells)
-    cells = _without_repeats(
-        cells.reindex(columns=[*_CELL, "width", "value", "part", "line"]), notes
+    frame, groups = _series_by_age(pd.concat(frames, ignore_index=True), groups, options)
+    by_place = frame.groupby(
+        ["start", "width", "first", "last", "before"], dropna=False, sort=False
+    )
+    naming = choose_naming(
+        groups, frame["group"].to_numpy(), np.asarray(by_place.ngroup()), earlier
+    )
+    populations, measures = names(groups, naming), [each["measure"] for each in groups]
+    grids, grid_notes = to_grids(frame, populations, measures, subjects, options)
+    return Upload(
+        grids,
+        naming,
+        list(dict.fromkeys(notes + grid_notes)),
+        causes=_causes(populations, groups),
+        open_age=options.open_age,
+        mid_year=options.population_date == "mid_year" if options.population_date else mid_year,
+        initial=options.exposure == "initial",
+        groups=options.groups,
+        readings=readings,
     )
 
-    require_room(cells["name"].nunique(), 0)
-    grids: dict[str, dict[str, Grid]] = {}
-    size = 0
-    for (name, measure), group in cells.groupby(["name", "measure"], sort=False):
-        with about(str(name)):
-            grid = grids.setdefault(str(name), {})[str(measure)] = _grid(group)
-        require_room(len(grids), size := size + grid.values.size)
-    mid_year = options.population_date == "mid_year" or (
-        options.population_date is None and "population" not in files
+
+def _causes(populations: list[str], groups: list[Group]) -> dict[str, str | None]:
+    return {
+        name: None if vocabulary.is_all_causes(each["cause"]) else population_name(each["cause"])
+        for name, each in zip(populations, groups, strict=True)
+        if each.get("cause") and each["measure"] != "series"
+    }
+
+
+def _sources(
+    files: Mapping[Part, bytes | Sequence[File]], options: ReadOptions
+) -> Iterator[tuple[_Source, bool]]:
+    """Each table, and whether its part has others."""
+    unpacker = Unpacker(options.encoding)
+    for part, given in files.items():
+        sent = [File("", given)] if isinstance(given, bytes) else given
+        for file in sent:
+            with about(f"{part} ({file.name})" if sent[1:] else part):
+                found = tables(unpacker.sheets(file.content), file.name, part, options)
+            several = len(sent) > 1 or len(found) > 1
+            while found:  # each is let go once it is read
+                sheet = next(iter(found))
+                yield _Source(part, file.name, sheet, found.pop(sheet)), several
+
+
+def _given(source: _Source, several: bool, options: ReadOptions) -> Group:
+    """Labels for a whole table. Its name counts only where it must be told from others."""
+    name = stem(source.sheet or source.file)
+    by_name = vocabulary.describe(name)[1] or vocabulary.sex_in(name)
+    sex = vocabulary.sex_in(source.table.header.title) or (
+        by_name if several or source.sheet else None
     )
-    return Upload(grids, naming, notes, open_age=options.open_age, mid_year=mid_year)
+    given = {"sex": found} if (found := sex or options.sex) else {}
+    if several and source.table.place:
+        given["region"] = source.table.place
+    elif several:
+        words = vocabulary.plain(f"{source.sheet.rpartition('/')[0]} {name}").split()
+        telling = [
+            w
+            for w in words
+            if not (any(vocabulary.describe(w)) or re.fullmatch(r"\d+x\d+|stats", w))
+        ]
+        given["sheet"] = " ".join(telling)
+    return given
 
 
-_CELL = ["name", "measure", "age", "year"]
+def _counted_in_mid_year(source: _Source) -> bool:
+    header = source.table.header
+    text = vocabulary.plain(" ".join([header.title, *header.names[:20]]))
+    if re.search(r"\b(1 january|january 1|1er janvier|1 januar|1 de enero)\b", text):
+        return False
+    stated = re.search(
+        r"\b(mid ?year|1 july|july 1|30 june|1er juillet|jahresmitte|1 de julio)\b", text
+    )
+    # ONS's historic file, of mid-year estimates, says nothing but has these very headers.
+    return (
+        bool(stated) or source.part != "population" or header.names == ["YR", "SEX", "AGE", "POP"]
+    )
 
 
-def _require_one_age(cells: pd.DataFrame) -> None:
-    series = cells["part"] == "series"
-    if "age" in cells:
-        if cells.loc[series, "age"].nunique() > 1:
-            raise InvalidInputError(
-                "series: this file has several ages, and a series has one value a year. Keep one "
-                "age, or send the file as `table`, `deaths` or `rates`."
-            )
-        cells.loc[series, ["age", "width"]] = np.nan
-
-
-def _without_repeats(cells: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
-    """Repeated cells are harmless if they agree, and refused if not."""
-    cells["age"] = cells["age"].fillna(0)
-    distinct = cells.drop_duplicates([*_CELL, "width", "value"])
-    clashes = distinct[distinct.duplicated(_CELL, keep=False)]
-    if len(clashes):
-        first, second = next(iter(clashes.groupby(_CELL, sort=False)))[1].head(2).to_dict("records")
-        age = "" if first["part"] == "series" else f" at age {first['age']:g}"
-        raise InvalidInputError(
-            f"{first['part']} line {first['line']} and {second['part']} line {second['line']} both "
-            f"give {first['name']}{age} in {first['year']}, as {first['value']:g} and "
-            f"{second['value']:g}. Remove one, or add a column of text that tells them apart."
+def _reading(source: _Source) -> Reading:
+    table, headers = source.table, source.table.header.names
+    roles = {
+        headers[p]: role.removesuffix(" column") if role in table.header.keys else "label"
+        for role, p in table.keys.items()
+    }
+    for each in table.columns:
+        roles[headers[each.position]] = " ".join(
+            [each.measure or "value", *(f"{k}={v}" for k, v in each.labels.items())]
         )
-    if repeats := len(cells) - len(distinct):
-        detail = f"{repeats} cell(s) were given twice with the same value, and count once."
-        notes.append(Note(code="duplicates_dropped", detail=detail))
-    return distinct
+    return Reading(
+        part=source.part,
+        file=source.file,
+        sheet=source.sheet,
+        first_line=table.header.lines[0],
+        columns={name: roles.get(name, "unused") for name in headers},
+    )
 
 
-def _grid(cells: pd.DataFrame) -> Grid:
-    ages, rows = np.unique(cells["age"].to_numpy(int), return_inverse=True)
-    years, columns = np.unique(cells["year"].to_numpy(int), return_inverse=True)
-    stated = cells.groupby("age")["width"]
-    if (mixed := stated.nunique(dropna=False) > 1).any():
+def _require_columns_found(options: ReadOptions, readings: list[Reading]) -> None:
+    headers = {name: None for each in readings for name in each.columns}
+    if absent := set(options.roles) - set(map(vocabulary.plain, headers)):
         raise InvalidInputError(
-            f"the interval that starts at age {mixed.idxmax():g} is not the same in every year. "
-            "Use one grouping of ages throughout."
+            f"`column` names '{min(absent)}', which no file has. The headers are: "
+            f"{listing(headers, 30)}."
         )
-    values, lines = np.full((2, len(ages), len(years)), np.nan)
-    values[rows, columns], lines[rows, columns] = cells["value"], cells["line"]
-    return Grid(ages, stated.first().to_numpy(float), years, values, lines)
+
+
+def _series_by_age(
+    frame: pd.DataFrame, groups: list[Group], options: ReadOptions
+) -> tuple[pd.DataFrame, list[Group]]:
+    """A series has no ages, so in a file of series each age is one more label."""
+    series = np.array([each["measure"] == "series" for each in groups])[frame["group"]]
+    if not series.any():
+        return frame, groups
+    own = frame[series]
+    if options.age is not None:
+        own = own[own["start"] == options.age]
+        own = own[~np.isinf(own["width"])] if (~np.isinf(own["width"])).any() else own
+        if own.empty:
+            raise InvalidInputError(f"series: there is no age {options.age}. Change `age`.")
+    codes, distinct = pd.factorize(
+        pd.MultiIndex.from_arrays([own["group"], own["start"], np.isinf(own["width"])])
+    )
+    aged = [
+        groups[group] | {"age": "open" if start == labels.OPEN_CLASS else f"{start}{'+' * is_open}"}
+        for group, start, is_open in distinct
+    ]
+    others = [each for each in groups if each["measure"] != "series"]
+    renumbered = np.cumsum([each["measure"] != "series" for each in groups]) - 1
+    rest = frame[~series].assign(group=renumbered[frame["group"][~series]])
+    own = own.assign(group=codes + len(others), start=0, width=1.0)
+    return pd.concat([rest, own], ignore_index=True), others + aged

@@ -1,31 +1,45 @@
 """Populations' names, from just those labels that are needed to tell cells apart."""
 
+import numpy as np
 import pandas as pd
 
+from outlive.arrays import Ints
 from outlive.data.names import population_name
-from outlive.data.reading.cells import FIELDS
 from outlive.errors import InvalidInputError
 from outlive.records import listing
 
 Naming = tuple[str, ...]
 """The labels that make up a name, in order."""
 
-_ORDER = {"region": 0, "group": 1, "sex": 3, "cause": 4, "column": 5}
-_CELL = ["measure", "age", "width", "year"]
+Group = dict[str, str]
+
+_ORDER = {"region": 0, "group": 1, "sex": 3, "cause": 4, "column": 5, "age": 6}
+_SHARED_BY_CAUSES = ("exposures", "initial_exposures", "population")
 
 
-def choose_naming(cells: pd.DataFrame, earlier: Naming | None) -> Naming:
-    """The labels of an earlier version, which a new one must keep; else the fewest that do."""
-    labels = sorted(cells.columns.difference(list(FIELDS)), key=lambda label: _ORDER.get(label, 2))
-    needed = list(labels)
-    distinct = _count_distinct(cells, needed)
-    # Labels with no known role, such as flags, are the first to go.
-    for label in sorted(labels, key=lambda each: (each in (earlier or ()), each in _ORDER)):
+def choose_naming(groups: list[Group], codes: Ints, places: Ints, earlier: Naming | None) -> Naming:
+    """The labels of an earlier version, which a new one must keep; else the fewest that do.
+
+    Each cell has the code of its group, and a number for its place by age and year.
+    """
+
+    def count_distinct(labels: list[str]) -> int:
+        names = np.array([repr([each.get(k) for k in ("measure", *labels)]) for each in groups])
+        numbered = np.unique(names, return_inverse=True)[1]
+        return len(pd.unique(places * len(groups) + numbered[codes]))
+
+    present = {label for each in groups for label in each} - {"measure"}
+    needed = sorted(present, key=lambda label: (_ORDER.get(label, 2), label))
+    if len(needed) > 40:
+        raise InvalidInputError(f"There are {len(needed)} columns of text. Keep at most 40.")
+    distinct = count_distinct(needed)
+    # The labels most like identifiers go first.
+    for label in sorted(needed, key=lambda each: -len(_values(groups, each))):
+        if label == "sex" or label in (earlier or ()):
+            continue
         rest = [other for other in needed if other != label]
-        if (
-            label != "sex"
-            and label not in (earlier or ())
-            and _needless(cells, label, rest, distinct)
+        if len(_values(groups, label)) <= 1 or (
+            label not in _ORDER and count_distinct(rest) == distinct
         ):
             needed = rest
     if earlier is not None and tuple(needed) != earlier:
@@ -37,37 +51,34 @@ def choose_naming(cells: pd.DataFrame, earlier: Naming | None) -> Naming:
     return tuple(needed)
 
 
-def names(cells: pd.DataFrame, naming: Naming) -> "pd.Series[str]":
-    if not naming:
-        return pd.Series("all", index=cells.index)
-    labels = cells[list(naming)].fillna("")
-    distinct = labels.drop_duplicates()
-    for row, *parts in distinct.itertuples():
-        if "" in parts:
+def names(groups: list[Group], naming: Naming) -> list[str]:
+    """Each group's population. Exposures with no cause get the name that their causes start
+    with."""
+    only = {label: values.pop() for label in naming if len(values := _values(groups, label)) == 1}
+    found = []
+    for group in groups:
+        shared = group["measure"] in _SHARED_BY_CAUSES and "cause" not in group
+        parts = {k: group.get(k) or only.get(k) for k in naming if not (k == "cause" and shared)}
+        if lacking := [label for label, text in parts.items() if not text]:
             raise InvalidInputError(
-                f"{cells.at[row, 'part']!s}: line {cells.at[row, 'line']!s} gives no "
-                f"{_described((naming[parts.index('')],))}, which the other rows are told apart "
-                "by. Give it in every row of every file."
+                f"Some of the {group['measure']} give no {lacking[0]}, by which other rows "
+                "are told "
+                "apart. Give it in every row of every file"
+                + (", or set `sex`." if lacking[0] == "sex" else ".")
             )
-    joined = [
-        population_name("/".join(part.replace("/", "-") for part in parts))
-        for parts in distinct.itertuples(index=False)
-    ]
-    return labels.merge(distinct.assign(name=joined), how="left")["name"].set_axis(cells.index)
+        if any("\ufffd" in str(text) for text in parts.values()):
+            raise InvalidInputError(
+                "A name is neither UTF-8 nor Western European text. Save the file as UTF-8, or set "
+                "`encoding`, such as cp1250, cp1251 or shift_jis."
+            )
+        found.append(
+            population_name("/".join(str(t).replace("/", "-") for t in parts.values()) or "all")
+        )
+    return found
 
 
-def _needless(cells: pd.DataFrame, label: str, rest: list[str], distinct: int) -> bool:
-    if _count_distinct(cells, rest) < distinct:
-        return False
-    # Two regions that share no year do not collide, but they are still not one population.
-    if label in _ORDER:
-        known = cells[label].map(lambda text: text.lower(), na_action="ignore")
-        return known.nunique() <= 1
-    return True
-
-
-def _count_distinct(cells: pd.DataFrame, labels: list[str]) -> int:
-    return int((~cells.duplicated(labels + list(cells.columns.intersection(_CELL)))).sum())
+def _values(groups: list[Group], label: str) -> set[str]:
+    return {" ".join(each[label].lower().split()) for each in groups if label in each}
 
 
 def _described(naming: Naming) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Literal
 
@@ -12,8 +13,13 @@ DecimalMark = Literal["point", "comma"]
 _MISSING = {
     *("", ".", "..", "...", "\u2026", ":", "-", "--", "\u2013", "\u2014", "?"),
     *("na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "missing"),
+    *("not applicable", "not available", "suppressed", "x", "[x]", "[c]", "[z]", "/", "nd", "k.a."),
 }
 _SPACES = " '\u00a0\u202f\u2009\u2019"  # all are used to group thousands
+# Eurostat's and Statistics Canada's letters, remarks in brackets, and footnote marks.
+_FLAG = re.compile(
+    r"(?<=[\d:])(?: [bcdefnprsuz]{1,3}|[Erp]| ?[*\u2020\u2021]+| ?\([a-z ]+\)| ?\[[a-z ]+\])$", re.I
+)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -32,7 +38,11 @@ _CLEANERS = {
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in _MISSING
+    return _FLAG.sub("", text).lower() in _MISSING
+
+
+def is_flagged(text: str) -> bool:
+    return not text[-1:].isdigit() and _FLAG.search(text) is not None
 
 
 def is_number(text: str) -> bool:
@@ -65,7 +75,7 @@ def decimal_mark(texts: Iterable[str], separator: str) -> DecimalMark:
     if any(votes.values()) or not open_cases:
         return "comma" if votes["comma"] > votes["point"] else "point"
     dotted = "." in open_cases[0]
-    if dotted and separator in ", ":
+    if dotted and separator in (",", " "):
         return "point"
     # Whole numbers that get a mark exactly when they pass 999 are counts in groups of thousands.
     if len(open_cases) >= 10 and small_integers >= 10 and not large_integers:
@@ -77,5 +87,8 @@ def decimal_mark(texts: Iterable[str], separator: str) -> DecimalMark:
 
 
 def _unwrapped(text: str) -> str:
-    """Without a typographic minus, or the marks that make a spreadsheet keep a number as text."""
+    """Without flags, a typographic minus, or the marks that keep a number as text in Excel."""
+    if text.isascii() and text[-1:].isdigit() and text[0].isdigit():
+        return text
+    text = _FLAG.sub("", unicodedata.normalize("NFKC", text[:100]))
     return text.removeprefix("=").strip("\"'").replace("\u2212", "-")

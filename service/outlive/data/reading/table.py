@@ -1,152 +1,200 @@
-"""The table inside a sheet, and what each of its columns holds."""
+"""A sheet's table, and what each of its columns holds."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field, replace
 
-from outlive.data.reading import numerals, vocabulary
-from outlive.data.reading.options import Part
+from outlive.data.reading import labels, vocabulary
+from outlive.data.reading.header import Header, Remark, find_header, holds_numbers
+from outlive.data.reading.options import Part, ReadOptions
+from outlive.data.reading.publishers import adapted
 from outlive.data.reading.text import Sheet
 from outlive.errors import InvalidInputError
-from outlive.records import listing
+from outlive.records import Note, listing
 
-_HEADER_WITHIN = 100  # rows
+COUNTS = ("deaths", "exposures", "initial_exposures", "population")
+
+# What each part may hold, best first.
+ACCEPTED: dict[Part, tuple[str, ...]] = {
+    "deaths": ("deaths",),
+    "exposures": ("exposures", "initial_exposures", "population"),
+    "population": ("population", "exposures"),
+    "rates": ("rates", "probabilities", "survivors"),
+    "probabilities": ("probabilities", "rates", "survivors"),
+    "table": (*COUNTS, "rates", "probabilities", "survivors"),
+    "series": ("life_expectancy",),
+}
+_HMD_TITLE = re.compile(
+    r"(.*?),? ?(Deaths|Exposure to risk|Death rates|Population size|Life tables?) ?\("
+)
 
 
 @dataclass(frozen=True)
-class ValueColumn:
+class Column:
+    """A column of numbers, with what its header says of every cell in it."""
+
     position: int
-    measure: str
-    labels: dict[str, str]  # what the header says of every cell below it, such as the sex
+    measure: str | None
+    labels: dict[str, str] = field(default_factory=dict)
+    units: str = ""  # any text that may give a scale
 
 
 @dataclass(frozen=True)
 class Table:
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    lines: list[int]
+    header: Header
     keys: dict[str, int]  # the positions of year, age, sex and any other labels
-    values: list[ValueColumn]
+    columns: list[Column]
+    place: str | None  # as an HMD title gives it
+    separator: str
+    notes: list[Note]
 
 
-def find_table(sheet: Sheet, part: Part) -> Table:
-    needed = {"year"} if part == "series" else {"year", "age"}
-    top = sheet.rows[:_HEADER_WITHIN]
-    named = [i for i, row in enumerate(top) if needed <= set(map(vocabulary.key, row))]
-    if not named:
-        widest = max(top[:10], key=lambda row: sum(map(bool, row)))
+def find_table(sheet: Sheet, name: str, part: Part, options: ReadOptions) -> Table:
+    """`name` is that of the sheet or file, which may say what it holds."""
+    sheet = adapted(sheet)
+    needed = {"year"} if part == "series" else {"age"} if options.year else {"year", "age"}
+    header = find_header(sheet, needed, options.roles)
+    hmd = _HMD_TITLE.match(header.title[:500])
+    titled = vocabulary.measure_in(hmd[2] if hmd else sheet.title)  # by a publisher, so trusted
+    # An adapter's word on a population says only when it was counted.
+    binding = titled and part not in ("table", "series") and (hmd or titled != "population")
+    if binding and titled != part:
         raise InvalidInputError(
-            f"no row names the columns {' and '.join(sorted(needed, reverse=True))}. The nearest "
-            f"has: {listing(cell[:30] for cell in widest)}. Add a header such as "
-            f"{'year,value' if part == 'series' else 'year,age,sex,deaths,exposure'}."
+            f"it holds {titled} by its own account, so the files look swapped. Send it as "
+            f"`{titled}`."
         )
-    # A title can use the same words, but the header is the one with data beneath it.
-    beneath = {
-        i: any(map(vocabulary.year, sheet.rows[i + 1])) for i in named if sheet.rows[i + 1 :]
-    }
-    at = next((i for i in named if beneath.get(i)), named[-1])
-    header, rows, lines = sheet.rows[at], sheet.rows[at + 1 :], sheet.lines[at + 1 :]
-    if not rows:
-        raise InvalidInputError("there is a header but no data. Check that it was saved in full.")
-    if _has_row_labels(header, rows):
-        header = ["", *header]
-    values = _value_columns(header, rows, part)
-    keys = _key_columns(header, rows, {column.position for column in values})
-    title = " ".join(cell for row in sheet.rows[:at] for cell in row)
-    return Table(title, header, rows, lines, keys, values)
 
-
-def _has_row_labels(header: list[str], rows: list[list[str]]) -> bool:
-    """R writes each row's name first, with no header above it."""
-    year = list(map(vocabulary.key, header)).index("year")
-    return all(
-        len(row) == len(header) + 1 and row[-1] and vocabulary.year(row[year + 1])
-        for row in rows[:20]
-    )
-
-
-def _holds_numbers(rows: list[list[str]], position: int) -> bool:
-    cells = [row[position] for row in rows[:2000] if position < len(row)]
-    given = [cell for cell in cells if not numerals.is_missing(cell)]
-    return 2 * sum(map(numerals.is_number, given)) >= len(given)
-
-
-def _value_columns(header: list[str], rows: list[list[str]], part: Part) -> list[ValueColumn]:
-    numeric = [
-        position
-        for position, name in enumerate(header)
-        if name and not vocabulary.key(name) and _holds_numbers(rows, position)
-    ]
-    described = {position: _describe(header[position]) for position in numeric}
-    if part == "table":
-        found = [(p, m, sex) for p, (m, sex) in described.items() if m and m != "value"]
-    elif part == "series":
-        found = [(p, part, sex) for p, (_, sex) in described.items()]
+    every = _numeric_columns(header, options.roles)
+    notes: list[Note] = []
+    if "measure" in header.keys:  # the rows say what they hold
+        columns = [each for each in every if header.across or each.measure == "value"]
     else:
-        found = _columns_of_one_measure(described, part)
-    if not found:
+        hinted = titled or vocabulary.measure_in(name) or vocabulary.measure_in(header.title)
+        columns, notes = _chosen(every, header, part, hinted)
+    if not columns:
         wanted = "deaths and exposures, or rates" if part == "table" else part
         raise InvalidInputError(
             f"no column of numbers can be told to hold {wanted}. The columns are: "
-            f"{listing(name[:30] for name in header)}. Name the columns for what they hold, or "
-            "send the file as another part."
+            f"{listing(name[:30] for name in header.names)}. Say which it is, as in "
+            f"`column={'deaths' if part == 'table' else 'value'}:HEADER`, or send it as "
+            "another part."
         )
-    columns = [ValueColumn(p, m, {"sex": sex} if sex else {}) for p, m, sex in found]
-    if part == "series" and len({tuple(column.labels.items()) for column in columns}) < len(found):
-        columns = [ValueColumn(p, part, {"column": header[p]}) for p, _, _ in found]
     _require_distinct(columns, header)
+    keys = header.keys | _other_labels(header, {each.position for each in every}, options.roles)
+    place = vocabulary.plain(hmd[1]) or None if hmd else None
+    return Table(header, keys, columns, place, sheet.separator, sheet.notes + notes)
+
+
+def _numeric_columns(header: Header, roles: dict[str, str]) -> list[Column]:
+    columns = []
+    for position, name in enumerate(header.names):
+        role = roles.get(vocabulary.plain(name))
+        if not name or role == "ignore" or position in header.keys.values():
+            continue
+        if header.across:
+            column = Column(position, None, {header.across: name})
+            numeric = getattr(labels, header.across)(name) is not None
+        else:
+            measure, sex = vocabulary.describe(name)
+            column = Column(position, role or measure, {"sex": sex} if sex else {}, name)
+            numeric = bool(column.measure or sex) or holds_numbers(header.rows, position)
+        merged = position > 0 and name == header.names[position - 1]
+        if numeric and (not merged or _has_numbers(header, position)):
+            columns.append(_with_remarks(column, header.remarks[position]))
     return columns
 
 
-def _describe(name: str) -> tuple[str | None, str | None]:
-    """The measure and the sex in a header such as `deaths`, `Female` or `deaths_male`."""
-    words = vocabulary.plain(name).split()
-    if whole := vocabulary.measure(name):
-        return whole, None
-    for sex, rest in ((words[:1], words[1:]), (words[-1:], words[:-1])):
-        if sex and not sex[0].isdigit() and (found := vocabulary.sex(sex[0])):
-            return vocabulary.measure(" ".join(rest)), found
-    return None, None
+def _has_numbers(header: Header, position: int) -> bool:
+    """Unlike a column of flags, which may be all but empty."""
+    return holds_numbers(header.rows, position) and any(
+        row[position] for row in header.rows if position < len(row)
+    )
 
 
-def _columns_of_one_measure(
-    described: dict[int, tuple[str | None, str | None]], part: Part
-) -> list[tuple[int, str, str | None]]:
-    """Those named for it; else one for each sex; else a `value` column; else the only one."""
+def _with_remarks(column: Column, remarks: list[Remark]) -> Column:
+    for role, text in remarks:
+        measure, sex = vocabulary.describe(text)
+        if role in ("region", "group", "cause", "sex", "age", "year"):
+            found = {role: text}
+        else:
+            found = {"sex": sex} if sex else {}
+        column = replace(
+            column,
+            measure=column.measure or (measure if measure != "value" else None),
+            labels=found | column.labels,
+            units=f"{column.units} {text}",
+        )
+    return column
 
-    def closeness(measure: str | None, sex: str | None) -> int:
-        if measure == part:
-            return 4
-        if measure is None:
-            return 3 if sex else int(len(described) == 1)
-        return 2 * (measure == "value" or {measure, part} == {"exposures", "population"})
 
-    best = max((closeness(*each) for each in described.values()), default=0)
-    return [(p, part, each[1]) for p, each in described.items() if closeness(*each) == best > 0]
+def wanted_measures(present: set[str | None], part: Part) -> set[str]:
+    """Of the measures in a file, those to read."""
+    if "survivors" in present:  # a life table, whose deaths are not real ones
+        present = present - set(COUNTS)
+    accepted = [measure for measure in ACCEPTED[part] if measure in present]
+    if part != "table":
+        return set(accepted[:1])
+    at_risk = [each for each in accepted if each in COUNTS[1:]][:1]
+    rates = [each for each in accepted if each not in COUNTS][:1]
+    deaths = ["deaths"] * ("deaths" in present)
+    return {*deaths, *at_risk} if deaths and at_risk else {*deaths, *at_risk, *rates}
 
 
-def _require_distinct(columns: list[ValueColumn], header: list[str]) -> None:
-    seen: dict[tuple[str, ...], int] = {}
+def _chosen(
+    every: list[Column], header: Header, part: Part, hinted: str | None
+) -> tuple[list[Column], list[Note]]:
+    """Those named for what is wanted; else a matrix, sexes, `value`, or the only column there
+    is."""
+    told = [each for each in every if each.measure == "value"]
+    wanted = (
+        set()
+        if told and part == "series"
+        else wanted_measures({each.measure for each in every}, part)
+    )
+    if wanted:
+        columns = [each for each in every if each.measure in wanted]
+        if "survivors" in wanted:  # lx comes before Lx
+            columns = list(
+                {tuple(each.labels.items()): each for each in reversed(columns)}.values()
+            )
+    else:
+        unnamed = [each for each in every if each.measure is None]
+        columns = told or [each for each in unnamed if each.labels]
+        if not columns and part == "series":
+            columns = [
+                replace(each, labels={"column": header.names[each.position]}) for each in every
+            ]
+        elif not columns and len(every) == len(unnamed) == 1:
+            columns = unnamed
+        measure = hinted if part == "table" and hinted in ACCEPTED[part] else part
+        columns = [replace(each, measure=measure) for each in columns if measure != "table"]
+    used = {each.position for each in columns}
+    unused = dict.fromkeys(header.names[e.position][:40] for e in every if e.position not in used)
+    detail = f"these columns of numbers are not used: {listing(unused, 8)}; `column` changes that."
+    return columns, [
+        Note(code="columns_unused", detail=detail)
+    ] if unused and not header.across else []
+
+
+def _require_distinct(columns: list[Column], header: Header) -> None:
+    seen: dict[tuple[str | None, ...], int] = {}
     for column in columns:
         first = seen.setdefault((column.measure, *column.labels.values()), column.position)
         if first != column.position:
             raise InvalidInputError(
-                f"the columns '{header[first]}' and '{header[column.position]}' both hold "
-                f"{column.measure}. Remove or rename one."
+                f"the columns '{header.names[first][:40]}' and "
+                f"'{header.names[column.position][:40]}' "
+                f"hold the same thing. Remove one, or pass over it with `column=ignore:HEADER`."
             )
 
 
-def _key_columns(header: list[str], rows: list[list[str]], taken: set[int]) -> dict[str, int]:
-    """Columns with a known role, then any other column of text, which may tell rows apart."""
-    keys: dict[str, int] = {}
-    for position, name in enumerate(header):
-        role = vocabulary.key(name)
-        if role in keys and role in ("year", "age", "sex"):
-            raise InvalidInputError(
-                f"the columns '{header[keys[role]]}' and '{name}' both hold the {role}. "
-                "Remove or rename one."
-            )
-        if role and role not in keys:
-            keys[role] = position
-        elif name and position not in taken and (role or not _holds_numbers(rows, position)):
-            keys[f"{vocabulary.plain(name)} column"] = position
-    return keys
+def _other_labels(header: Header, numeric: set[int], roles: dict[str, str]) -> dict[str, int]:
+    """Any other column of text may be needed to tell rows apart."""
+    return {
+        f"{vocabulary.plain(name)} column": position
+        for position, name in enumerate(header.names)
+        if (name or (header.across and position == 0))
+        and position not in {*numeric, *header.keys.values()}
+        and roles.get(vocabulary.plain(name)) != "ignore"
+        and not (header.across and getattr(labels, header.across)(name))
+        and not holds_numbers(header.rows, position)
+    }

@@ -5,10 +5,10 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
-from outlive.errors import InvalidInputError
+from outlive.errors import InvalidInputError, TooLargeError
 from outlive.records import Note
 
 _MARKS = (
@@ -18,15 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BINARY = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a workbook",
-    b"\x1f\x8b": "compressed",
-    b"%PDF": "a PDF document",
-}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SAMPLE_LINES = 300
+MOST_LINES, _MOST_TEXT_CELLS = 5_000_000, 60_000_000
 
 
 @dataclass(frozen=True)
@@ -35,15 +30,26 @@ class Sheet:
 
     rows: list[list[str]]
     lines: list[int]  # where each row is in the file
-    separator: str
+    separator: str  # empty for a workbook's
+    title: str = ""  # what a publisher's layout implies, beside any title in the rows
+    notes: list[Note] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, numbered: Iterable[tuple[int, list[str]]], separator: str) -> "Sheet":
+        kept = [(line, row) for line, row in numbered if any(row)]
+        if not kept:
+            raise InvalidInputError("this is empty. Check that it was saved in full.")
+        return cls([row for _, row in kept], [line for line, _ in kept], separator)
+
+    def rewritten(self, numbered: Iterable[tuple[int, list[str]]], title: str) -> "Sheet":
+        return replace(Sheet.of(numbered, self.separator), title=title, notes=self.notes)
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, list[Note]]:
-    for start, kind in _BINARY.items():
-        if content.startswith(start):
-            raise InvalidInputError(f"this file is {kind}. Send the table as CSV or plain text.")
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     stated, notes = marked or encoding or _unmarked_utf16(content), []
+    if content.startswith(b"%PDF") or (not stated and b"\0" in content):
+        raise InvalidInputError("this file is not text or a workbook. Send the table as CSV.")
     try:
         text = content.decode(stated or "utf-8")
     except UnicodeError:
@@ -51,11 +57,15 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[Note]]:
             raise InvalidInputError(
                 f"this file is not valid {stated}. Save it as UTF-8, or set `encoding`."
             ) from None
-        text = content.decode("cp1252", errors="replace")
-        detail = "it is not UTF-8, and was read as cp1252. Set `encoding` if names look wrong."
+        # In Western text accented letters are scattered. Other bytes are marked as unreadable,
+        # which matters only if they are in a name.
+        odd = re.search(rb"[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]|[\xa1-\xff]{4}", content)
+        text = content.decode("utf-8" if odd else "cp1252", errors="replace")
+        how = "what is not was passed over" if odd else "was read as cp1252"
+        detail = f"it is not UTF-8, and {how}. Set `encoding` if names look wrong."
         notes.append(Note(code="encoding_assumed", detail=detail))
     if "\0" in text:
-        raise InvalidInputError("this file is not text. Send the table as CSV or plain text.")
+        raise InvalidInputError("this file is not text or a workbook. Send the table as CSV.")
     if re.match(r"\W*(!doctype|html|head|body)\b", text[:200], re.IGNORECASE) and "<" in text[:200]:
         raise InvalidInputError(
             "this file is a web page, most likely a log-in page saved in place of the data. "
@@ -64,9 +74,19 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[Note]]:
     return text.translate(_INVISIBLE), notes
 
 
-def split(text: str) -> Sheet:
+def split(text: str, notes: list[Note]) -> Sheet:
+    if max(text.count("\n"), text.count("\r")) > MOST_LINES:
+        raise TooLargeError(
+            f"this file has over {MOST_LINES:,} lines. Split it into several datasets."
+        )
     lines = io.StringIO(text, newline=None).readlines()
-    separator = _separator(lines)
+    declared = re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0]) if lines else None  # for Excel
+    separator = declared[1] if declared else _separator(lines)
+    if sum(map(text.count, {separator, "\t"} - {" "})) > _MOST_TEXT_CELLS:
+        raise TooLargeError(
+            f"this file has over {_MOST_TEXT_CELLS:,} cells. Split it into several datasets."
+        )
+    seen: dict[str, str] = {}  # labels repeat, so each is kept once
     numbered: Iterator[tuple[int, list[str]]]
     if separator == " ":
         numbered = enumerate(map(_words, lines), 1)
@@ -74,14 +94,12 @@ def split(text: str) -> Sheet:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         numbered = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
     try:
-        kept = [(line, row) for line, row in numbered if any(row)]
+        shared = ((line, list(map(seen.setdefault, row, row))) for line, row in numbered)
+        return replace(Sheet.of(shared, separator), notes=notes)
     except csv.Error:
         raise InvalidInputError(
             f"a quotation mark is opened before line {reader.line_num} and never closed. Remove it."
         ) from None
-    if not kept:
-        raise InvalidInputError("this file is empty. Check that it was saved in full.")
-    return Sheet([row for _, row in kept], [line for line, _ in kept], separator)
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -117,6 +135,6 @@ def _separator(lines: list[str]) -> str:
         re.search(r"[^\d\n],|,\D", line) for line in sample[3:] or sample
     )
     most_spaced = max(spaced.values(), default=0)
-    if 2 * agreement(best) < most_spaced or (decimal_commas and agreement(best) < most_spaced):
+    if 2 * agreement(best) <= most_spaced or (decimal_commas and agreement(best) < most_spaced):
         return " "
     return best

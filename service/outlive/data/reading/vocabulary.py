@@ -1,11 +1,8 @@
-"""What headers and labels mean."""
+"""What headers and labels mean, in English, French, German and Spanish."""
 
-import math
 import re
 import unicodedata
-from typing import NamedTuple
-
-OLDEST_AGE = 130
+from functools import lru_cache
 
 
 def _lookup(words: dict[str, str]) -> dict[str, str]:
@@ -14,96 +11,172 @@ def _lookup(words: dict[str, str]) -> dict[str, str]:
 
 _KEYS = _lookup(
     {
-        "year": "year, years, yr, calendar year, period, time",
-        "age": "age, ages, x, age group, age band, age interval, agegroup",
-        "sex": "sex, gender",
-        "region": "region, country, state, province, area, geo, popname",
-        "group": "group, name, portfolio, population name",
-        "cause": "cause, cause of death",
+        "year": "year, years, yr, calendar year, period, time, time period, ref date, annee, an, "
+        "periode, jahr, kalenderjahr, zeit, ano, anio, periodo",
+        "age": "age, ages, x, age x, age group, age band, age interval, agegroup, agegrp, alter, "
+        "altersgruppe, edad, grupo de edad, groupe d age, classe d age",
+        "sex": "sex, gender, sexe, geschlecht, sexo",
+        "region": "region, country, state, province, area, geo, geography, popname, location, "
+        "entity, geopolitical entity, pays, land, bundesland, gebiet, pais, provincia, "
+        "region subregion country or area, geography place of residence",
+        "group": "group, name, portfolio, population name, race, groupe, gruppe, grupo",
+        "cause": "cause, cause of death, icd chapter, icd sub chapter, icd 10 113 cause list, "
+        "icd10, icd, cause de deces, todesursache, ursache, causa, causa de muerte",
+        "measure": "measure, variable, indicator, element, characteristics, indic de",
+    }
+)
+# Words that mark a longer header as a key, if the cells beneath bear that out.
+_KEY_WORDS = _lookup(
+    {
+        "year": "year, date, annee, jahr, ano",
+        "age": "age, ages, alter, altersjahre, edad",
     }
 )
 _MEASURES = _lookup(
     {
-        "deaths": "deaths, death, d, dx, dxt, number of deaths, death count",
-        "exposures": "exposures, exposure, e, ext, person years, pyrs, exposure to risk, "
-        "central exposure",
-        "population": "population, pop",
-        "rates": "rates, rate, m, mx, death rate, mortality rate",
-        "probabilities": "probabilities, probability, q, qx",
-        "value": "value, values, count",
+        "deaths": "deaths, death, d, dx, dxt, number of deaths, death count, death counts, ndths, "
+        "deces, nombre de deces, todesfalle, todesfaelle, sterbefalle, sterbefaelle, gestorbene, "
+        "tote, defunciones, muertes, fallecidos, fallecimientos",
+        "exposures": "exposures, exposure, e, ext, etr, person years, pyrs, exposure to risk, "
+        "exposed to risk, central exposure, exposition, expositions, personnes annees, "
+        "personenjahre, risikobestand, exposicion, expuestos, personas ano",
+        "initial_exposures": "initial exposure, initial exposures, initial exposed to risk",
+        "population": "population, pop, population size, bevolkerung, bevoelkerung, einwohner, "
+        "bestand, poblacion, effectif",
+        "rates": "rates, rate, m, mx, nmx, mxt, death rate, death rates, mortality rate, "
+        "mortality rates, crude rate, central death rate, deathrate, taux, taux de mortalite, "
+        "sterberate, sterbeziffer, tasa, tasa de mortalidad",
+        "probabilities": "probabilities, probability, q, qx, nqx, probdeath, probability of death, "
+        "death probability, death probabilities, quotient, quotient de mortalite, "
+        "sterbewahrscheinlichkeit, probabilidad de muerte, riesgo de muerte",
+        "survivors": "lx, survivors, survivants, uberlebende, supervivientes",
+        "life_expectancy": "ex, e0, life expectancy, lifexp, average life expectancy, "
+        "life expectancy at birth, esperance de vie, lebenserwartung, esperanza de vida",
+        "value": "value, values, obs value, count, number, valeur, nombre, wert, anzahl, valor",
     }
 )
 _SEXES = _lookup(
     {
-        "female": "female, females, f, women, woman, w, 2",
-        "male": "male, males, m, men, man, 1",
-        "total": "total, t, both, both sexes, all, persons, b, 3",
+        "female": "female, females, f, women, woman, w, 2, femme, femmes, feminin, frau, frauen, "
+        "weiblich, mujer, mujeres, femenino",
+        "male": "male, males, m, men, man, 1, h, homme, hommes, masculin, mann, manner, maenner, "
+        "mannlich, maennlich, hombre, hombres, varon, varones, masculino",
+        "total": "total, t, both, both sexes, all, persons, b, 3, ensemble, deux sexes, insgesamt, "
+        "gesamt, zusammen, ambos sexos, ambos",
     }
 )
-_TOTALS = {"total", "totals", "all", "all ages", "sum", "grand total"}
-_UNKNOWN_AGES = {"unk", "unknown", "not stated"}
-_AGE_FORMS = re.compile(
-    r"(?P<under><|under|less than)? ?(?P<first>\d{1,3})(?:[.,]0+)?"
-    r"(?: ?(?:-|to) ?(?P<last>\d{1,3}))?(?: ?years?)?(?P<open> ?\+| (?:and|or) (?:over|older))?"
-    r"(?: years?)?",
-    re.ASCII,
+_TOTALS = _lookup(
+    {
+        "total": "total, totals, all, all ages, all years, sum, grand total, ensemble, tous ages, "
+        "insgesamt, gesamt, summe, zusammen, todas las edades, todos",
+        "unknown": "unk, unknown, not stated, ns, unspecified, age unknown, unknown age, inconnu, "
+        "unbekannt, alter unbekannt, desconocida, desconocido, no consta",
+    }
 )
+# Besides words: the all-cause codes of the Human Cause-of-Death Database and of WHO's lists.
+_ALL_CAUSES = {"all", "all causes", "total", "0", "s000", "a000", "b00", "aaa", "1000", "a r v y"}
+_SYMBOL = re.compile(r"[(\[]\s*(?-i:([lmqe]))\s*\(?x\)?\s*[)\]]")
+_ASIDE = re.compile(r"\(.*?\)|\[.*?\]|\b(per|pour|pro|je|por)\b.*", re.IGNORECASE)
+_PER = re.compile(r"\b(?:per|pour|pro|je|por) (?:cada )?(1(?: ?0)+|thousand|mille|mil|tausend)\b")
+_THOUSANDS = re.compile(r"\b(thousands?|milliers|tausend|tsd|miles|000s|in 1 ?000|ths)\b")
 
 
-class AgeLabel(NamedTuple):
-    start: int
-    width: float  # infinite if open, NaN if the label does not say
-
-
-class YearLabel(NamedTuple):
-    year: int
-    before_change: bool  # HMD's `1959-`: a population within the borders of the year before
-
-
+@lru_cache(4096)
 def plain(text: str) -> str:
     """Lower case, with no accents, and single spaces for all punctuation."""
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
+    letters = (
+        c for c in unicodedata.normalize("NFKD", text[:2000]) if not unicodedata.combining(c)
     )
-    return " ".join(re.split(r"[\W_]+", letters.casefold())).strip()
+    return " ".join(re.split(r"[\W_]+", "".join(letters).casefold())).strip()
+
+
+def _core(header: str) -> str:
+    """Without units, asides or footnote numbers."""
+    return re.sub(r"( \d{1,2})+$", "", plain(_ASIDE.sub(" ", header[:300].replace("_", " "))))
 
 
 def key(header: str) -> str | None:
-    """Which of year, age, sex, region, group and cause a column holds."""
-    return _KEYS.get(plain(header))
+    """What kind of label a column holds."""
+    return _KEYS.get(plain(header)) or _KEYS.get(_core(header))
+
+
+def possible_keys(header: str) -> set[str]:
+    return {_KEY_WORDS[word] for word in plain(header).split() if word in _KEY_WORDS}
 
 
 def measure(header: str) -> str | None:
-    return _MEASURES.get(plain(header))
+    if symbol := _SYMBOL.search(header):  # as in "Number of survivors at age x (lx)"
+        return _MEASURES[f"{symbol[1]}x"]
+    if re.search(r"[(\[]\s*[dpLT]\s*\(?x\)?\s*[)\]]", header):  # a life table's other columns
+        return None
+    return _MEASURES.get(plain(header)) or _MEASURES.get(_core(header))
 
 
 def sex(label: str) -> str | None:
     return _SEXES.get(plain(label))
 
 
+def with_m_spelt_out(labels: list[str]) -> list[str]:
+    """M is a rate by itself, male beside F or W, and female beside the H of hombres."""
+    spelt = set(map(plain, labels))
+    meaning = "female" if "h" in spelt else "male" if spelt & {"f", "w"} else None
+    return [meaning if meaning and plain(label) == "m" else label for label in labels]
+
+
+def describe(header: str) -> tuple[str | None, str | None]:
+    """The measure and the sex in a header such as `deaths`, `Female` or `deaths_male`."""
+    if whole := measure(header):
+        return whole, None
+    if found := sex(header):
+        return None, None if plain(header).isdigit() else found
+    words = _core(header).split()
+    for word, rest in ((words[:1], words[1:]), (words[-1:], words[:-1])):
+        found, named = sex("".join(word)), measure(" ".join(rest))
+        if found and not word[0].isdigit() and (named or not rest):
+            return named, found
+    return None, None
+
+
+def sex_in(title: str) -> str | None:
+    """The one sex that a title speaks of, if it speaks of just one."""
+    text = plain(title)
+    if "both sexes" in text or re.search(r"life tables? .*\btotal\b", text):
+        return "total"
+    found = {_SEXES[word] for word in text.split() if len(word) > 3 and word in _SEXES} - {"total"}
+    found |= {"male"} if "men" in text.split() else set()
+    return found.pop() if len(found) == 1 else None
+
+
+def measure_in(title: str) -> str | None:
+    """The one measure that a title or a file's name speaks of, if it speaks of just one."""
+    text = f" {plain(title)} "
+    found = set()
+    for words in sorted(_MEASURES, key=len, reverse=True):
+        if (len(words) > 4 or words in ("mx", "qx")) and f" {words} " in text:
+            found.add(_MEASURES[words])
+            text = text.replace(f" {words} ", " ")
+    found -= {"value"}
+    return found.pop() if len(found) == 1 else None
+
+
+def rates_per(text: str) -> int | None:
+    """As in "per 100,000"."""
+    found = _PER.search(plain(text.replace("‰", " per 1000").replace("%", " per 100")))
+    return found and (int(found[1].replace(" ", "")) if found[1][0] == "1" else 1000)
+
+
+def counts_in(text: str) -> int | None:
+    """As in "(thousands)"."""
+    return 1000 if not rates_per(text) and _THOUSANDS.search(plain(text)) else None
+
+
 def is_total(label: str) -> bool:
-    return plain(label) in _TOTALS
+    return _TOTALS.get(plain(label)) == "total"
 
 
-def is_unknown_age(label: str) -> bool:
-    return plain(label) in _UNKNOWN_AGES
+def is_unknown(label: str) -> bool:
+    return _TOTALS.get(plain(label)) == "unknown"
 
 
-def age(label: str) -> AgeLabel | None:
-    text = " ".join(re.sub("[\u2010-\u2015\u2212]", "-", label).lower().strip("=\"'").split())
-    found = _AGE_FORMS.fullmatch(text)
-    if not found:
-        return None
-    first, last = int(found["first"]), found["last"] and int(found["last"])
-    if max(first, last or 0) > OLDEST_AGE or (found["last"] and int(found["last"]) < first):
-        return None
-    if found["under"]:
-        return AgeLabel(0, first) if first and not (found["last"] or found["open"]) else None
-    if found["last"]:
-        return AgeLabel(first, int(found["last"]) - first + 1)
-    return AgeLabel(first, math.inf if found["open"] else math.nan)
-
-
-def year(label: str) -> YearLabel | None:
-    found = re.fullmatch(r"([12])[, .]?(\d{3})(?:[.,]0+)?([-+])?", label.strip("=\"'"), re.ASCII)
-    return YearLabel(int(found[1] + found[2]), found[3] == "-") if found else None
+def is_all_causes(label: str) -> bool:
+    return plain(label) in _ALL_CAUSES

@@ -4,6 +4,7 @@ If one index drives every age, then the log rates at any two ages are cointegrat
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import combinations
 from typing import Literal
 
@@ -24,6 +25,7 @@ from outlive.timeseries.unit_roots import UnitRootOptions, UnitRoots
 _PAPERS_AGES = (5, 25, 40, 60, 75)
 _MOST_AGES = 25
 _FEWEST_YEARS = 20
+_FEWEST_DEATHS = 100  # in a typical cell
 
 _REMEDIES = [
     "Fit a shorter, more recent period (`years`), since the age pattern of improvement changes.",
@@ -64,11 +66,12 @@ class AdequacyAnalysis(Analysis, UnitRootOptions):
     """Whether unit-root verdicts heed the tests with a trend. The paper's do not."""
 
     def choose_model(self, populations: list[Population]) -> AnyModel:
-        first = populations[0]
-        if not (isinstance(self.model, AutoModel) and isinstance(first, Surface)):
+        surfaces = [each for each in populations if isinstance(each, Surface)]
+        if not (isinstance(self.model, AutoModel) and surfaces):
             return super().choose_model(populations)
         low, high = self.ages or (0, 90)
-        ages = first.ages[(first.ages >= low) & (first.ages <= high) & np.isfinite(first.widths)]
+        shared = reduce(np.intersect1d, [each.ages[np.isfinite(each.widths)] for each in surfaces])
+        ages = shared[(shared >= low) & (shared <= high)]
         if set(_PAPERS_AGES) <= set(ages) or not len(ages):
             return SeriesModel(of="rates", at=_PAPERS_AGES)
         spread = np.unique(np.quantile(ages, np.linspace(0, 1, 5), method="nearest"))
@@ -92,13 +95,14 @@ class AdequacyAnalysis(Analysis, UnitRootOptions):
             progress(0.3 + 0.6 * done / len(subject.factors.fits), f"testing {name}")
             ages = subject.factors.fits[name].factor_ages
             assert ages is not None
+            surface = subject.plan.surfaces[name]
+            deaths = surface.counts()[0][np.isin(surface.ages, ages)][:, surface.informative_years]
+            by_age = dict(zip(ages.tolist(), panel.values.T[rows], strict=True))
             with about(name):
-                found[name] = self._judge(
-                    dict(zip(ages.tolist(), panel.values.T[rows], strict=True))
-                )
+                found[name] = self._judge(by_age, noisy=bool(np.median(deaths) < _FEWEST_DEATHS))
         return AdequacyFindings(names=panel.names, years=panel.years, populations=found)
 
-    def _judge(self, by_age: dict[int, Floats]) -> Adequacy:
+    def _judge(self, by_age: dict[int, Floats], noisy: bool) -> Adequacy:
         roots = {str(age): self.unit_roots(each, self.significance) for age, each in by_age.items()}
         lags, pairs = None if self.adf_lags == "auto" else self.adf_lags, []
         for young, old in combinations(by_age, 2):
@@ -119,6 +123,9 @@ class AdequacyAnalysis(Analysis, UnitRootOptions):
         verdict = "adequate" if share >= 0.8 else "doubtful" if share >= 0.5 else "inadequate"
         if all(each.verdict == "stationary" for each in roots.values()):
             verdict, reason = "not_applicable", "No age has a trend, so there is none to share."
+        elif noisy and verdict == "adequate":
+            verdict = "doubtful"
+            reason += " But with so few deaths, sampling noise makes most pairs look cointegrated."
         elif share < 0.8 and (years := len(by_age[young])) < 50:
             reason += f" But with only {years} years the test misses many true relations."
         remedies = _REMEDIES if verdict in ("doubtful", "inadequate") else []

@@ -33,6 +33,9 @@ class Findings(Record):
     """The series, in the order of every vector and matrix here."""
     years: tuple[int, int]
 
+    def warnings(self, significance: float) -> list[Note]:
+        return []
+
 
 class Analysis(FitSettings):
     """The series are the factors of `model`. The model `series` takes the data as they are."""
@@ -69,9 +72,8 @@ class Analysis(FitSettings):
         factors = Factors.fit(plan.model, plan.fitted, progress)
         panel = self.checked_panel(plan.model, factors)
         progress(0.3, "testing")
-        return settings.examine(
-            Subject(panel, plan, factors), progress
-        ), warnings + factors.warnings
+        findings = settings.examine(Subject(panel, plan, factors), progress)
+        return findings, warnings + factors.warnings + findings.warnings(self.significance)
 
     def _natural(self, model: AnyModel, factors: Factors) -> Panel:
         history = factors.history[:, factors.span]

@@ -6,11 +6,13 @@ from typing import Literal
 from outlive.forecasting.analyses.base import Analysis, Findings, Subject, require_several
 from outlive.forecasting.factors import Progress
 from outlive.forecasting.window import Plan
+from outlive.records import Note
 from outlive.timeseries.diagnostics import Diagnostics
 from outlive.timeseries.johansen import POWERS, Deterministic, Johansen, require_tabulated
 from outlive.timeseries.joint import LagOptions
 from outlive.timeseries.panel import Panel
 from outlive.timeseries.reports import LagSelection, Matrix, RankTests
+from outlive.timeseries.system import root_moduli
 
 
 class CointegrationFindings(RankTests, Findings):
@@ -24,7 +26,12 @@ class CointegrationFindings(RankTests, Findings):
     alpha: Matrix
     beta: Matrix
     relations: list[str]
+    roots: list[float]
+    """Moduli of the companion matrix's eigenvalues."""
     diagnostics: Diagnostics
+
+    def warnings(self, significance: float) -> list[Note]:
+        return self.diagnostics.warnings(significance)
 
 
 class CointegrationAnalysis(Analysis, LagOptions):
@@ -64,6 +71,7 @@ class CointegrationAnalysis(Analysis, LagOptions):
             conclusion=f"At {self.significance * 100:g}% the rank is {rank} of {size}: {meaning}.",
             alpha=alpha,
             beta=beta,
+            roots=root_moduli(johansen.at_rank(rank).estimate.ar),
             relations=johansen.written_out(rank, panel.names)[0],
             diagnostics=johansen.at_rank(rank).diagnostics(
                 panel.values, powers, self.residual_lags
