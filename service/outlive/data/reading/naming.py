@@ -5,6 +5,7 @@ import pandas as pd
 
 from outlive.arrays import Ints
 from outlive.data.names import population_name
+from outlive.data.reading.text import UNREADABLE
 from outlive.errors import InvalidInputError
 from outlive.records import listing
 
@@ -66,7 +67,7 @@ def names(groups: list[Group], naming: Naming) -> list[str]:
                 "apart. Give it in every row of every file"
                 + (", or set `sex`." if lacking[0] == "sex" else ".")
             )
-        if any("\ufffd" in str(text) for text in parts.values()):
+        if any(UNREADABLE.search(str(text)) for text in parts.values()):
             raise InvalidInputError(
                 "A name is neither UTF-8 nor Western European text. Save the file as UTF-8, or set "
                 "`encoding`, such as cp1250, cp1251 or shift_jis."

@@ -19,6 +19,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+# Bytes that cannot be decoded, as private characters, so that different names stay different.
+UNREADABLE = re.compile("[\uf780-\uf7ff]")
+_ESCAPES = {0xDC00 + byte: 0xF700 + byte for byte in range(128, 256)}
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SAMPLE_LINES = 300
 MOST_LINES, _MOST_TEXT_CELLS = 5_000_000, 60_000_000
@@ -60,7 +63,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[Note]]:
         # In Western text accented letters are scattered. Other bytes are marked as unreadable,
         # which matters only if they are in a name.
         odd = re.search(rb"[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]|[\xa1-\xff]{4}", content)
-        text = content.decode("utf-8" if odd else "cp1252", errors="replace")
+        text = content.decode("utf-8" if odd else "cp1252", "surrogateescape").translate(_ESCAPES)
         how = "what is not was passed over" if odd else "was read as cp1252"
         detail = f"it is not UTF-8, and {how}. Set `encoding` if names look wrong."
         notes.append(Note(code="encoding_assumed", detail=detail))
