@@ -2,9 +2,10 @@
 
 import codecs
 import re
+from contextlib import suppress
 from typing import Annotated, Literal, get_args
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from outlive.data.reading.vocabulary import plain
 from outlive.records import Options
@@ -42,6 +43,15 @@ _TEXT_ENCODINGS = (
     "euc",
 )
 
+
+def _known_encoding(name: str) -> str:
+    with suppress(LookupError, ValueError):
+        if codecs.lookup(name).name.startswith(_TEXT_ENCODINGS):
+            return name
+    raise ValueError("this encoding is unknown; try utf-8, utf-16, cp1252 or cp1250")
+
+
+Encoding = Annotated[str, Field(max_length=40), AfterValidator(_known_encoding)] | None
 Texts = Annotated[list[Annotated[str, Field(max_length=300)]], Field(max_length=200)]
 
 
@@ -56,7 +66,7 @@ class ReadOptions(Options):
     scale: Texts = Field(default_factory=list)
     """Units, as MEASURE:NUMBER. `rates:1000` is per 1,000 and `deaths:1000` is in thousands; a
     number alone is for rates and probabilities. It may be repeated."""
-    encoding: str | None = Field(None, max_length=40)
+    encoding: Encoding = None
     """The text's encoding, such as `cp1250`, if it is not Unicode."""
     open_age: bool | None = None
     """Whether a last age that is written without a plus sign is open-ended."""
@@ -75,17 +85,6 @@ class ReadOptions(Options):
     """For a `series` file with many ages, the one to keep."""
     ages: str | None = Field(None, pattern=r"^[0-9]{1,3}(,[0-9]{1,3}){0,130}$")
     """Sum into groups that start at these ages, as in `0,1,5,10`. The last takes all older ages."""
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            known = name is None or codecs.lookup(name).name.startswith(_TEXT_ENCODINGS)
-        except (LookupError, ValueError):
-            known = False
-        if not known:
-            raise ValueError("this encoding is unknown; try utf-8, utf-16, cp1252 or cp1250")
-        return name
 
     @field_validator("column")
     @classmethod

@@ -119,6 +119,8 @@ def sex(label: str) -> str | None:
 def with_m_spelt_out(labels: list[str]) -> list[str]:
     """M is a rate by itself, male beside F or W, and female beside the H of hombres."""
     spelt = set(map(plain, labels))
+    if {"qx", "qy"} <= spelt:  # German tables have x for men and y for women
+        return [{"qx": "male qx", "qy": "female qx"}.get(plain(each), each) for each in labels]
     meaning = "female" if "h" in spelt else "male" if spelt & {"f", "w"} else None
     return [meaning if meaning and plain(label) == "m" else label for label in labels]
 
