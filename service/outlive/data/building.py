@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from outlive.arrays import Floats, Ints
+from outlive.arrays import Bools, Floats, Ints
 from outlive.data.alignment import aligned
 from outlive.data.grid import Grid, Upload, common_ages, common_years, interval
 from outlive.data.measures import check_values, from_grids
@@ -52,6 +52,7 @@ def build(
     (ages, widths), years = common_ages(every), common_years(every)
     matrices, repeats, more = from_grids(given, ages, widths, years, upload.mid_year)
     notes += more
+    sent = np.any([~np.isnan(values) for values in matrices.values()], axis=0)
     if earlier:
         if repeats is not None or (stored and stored.repeats is not None):
             raise InvalidInputError("data by period cannot be patched. Send all of it with PUT.")
@@ -84,7 +85,7 @@ def build(
             ages, widths, years, matrices["deaths"], matrices["exposures"]
         )
     surface = replace(surface, repeats=repeats)
-    _require_death_rates(surface)
+    _require_death_rates(surface, sent[:, kept])
     if upload.groups and not summable:
         surface = regrouped(surface, upload.groups)
     return surface, notes + _gaps(surface)
@@ -164,12 +165,13 @@ def _last_width(
     return width
 
 
-def _require_death_rates(surface: Surface) -> None:
+def _require_death_rates(surface: Surface, sent: Bools) -> None:
+    """Only the cells that were sent are judged, or the stored ones would hide a bad patch."""
     if not surface.known.any():
         raise NoRatesError(
             "no cell has both deaths and an exposure above zero. Check that the ages agree."
         )
-    young = surface.rates[surface.ages < 90]
+    young = surface.rates[sent & (surface.ages < 90)[:, None]]
     young = young[young > 0]
     if (young >= 1).sum() > 0.2 * len(young):
         cause = (
