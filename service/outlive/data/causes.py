@@ -8,7 +8,7 @@ import numpy as np
 
 from outlive.data.surface import Cause, Population, Surface
 from outlive.errors import InvalidInputError
-from outlive.records import spans
+from outlive.records import Note, listing, spans
 
 Basis = Literal["latest", "first"]
 
@@ -20,7 +20,7 @@ def parent(name: str) -> str:
 
 def with_causes(
     populations: Mapping[str, Population], causes: Mapping[str, str | None]
-) -> dict[str, Population]:
+) -> tuple[dict[str, Population], list[Note]]:
     """Mark these populations as causes, or with None as all causes; and find each one's share."""
     families: dict[str, dict[str, Surface]] = {}
     for name in causes:
@@ -29,7 +29,7 @@ def with_causes(
                 str(causes[name]).replace("/", "-")
             )
             families.setdefault(parent(name) if named_for_it else name, {})[name] = surface
-    marked = dict(populations)
+    marked, assumed = dict(populations), []
     for whose, family in families.items():
         if whose not in causes and isinstance(everything := populations.get(whose), Surface):
             family[whose] = everything
@@ -38,13 +38,19 @@ def with_causes(
             for name, each in family.items()
         }
         parts = [name for name in family if causes.get(name)]
+        if len(parts) == len(family) > 1:
+            assumed.append(whose)
         whole = next(
             (own[name] for name in family if not causes.get(name)), sum(own[name] for name in parts)
         )
         for name in parts:
             share = own[name] / whole if whole and family.keys() - {name} else None
             marked[name] = replace(family[name], cause=Cause(name=causes[name], share=share))
-    return marked
+    detail = (
+        f"{listing(assumed, 5)}: no row is for all causes, so these causes are taken to be all "
+        "deaths, each counted once. If they are not, add rows with the cause `all`."
+    )
+    return marked, [Note(code="causes_assumed_complete", detail=detail)] if assumed else []
 
 
 def summed_causes(parts: Sequence[Surface], name: str = "sum") -> Surface:

@@ -82,7 +82,8 @@ def assemble(upload: Upload, base: Dataset | None = None) -> Dataset:
         old = {
             n: p.cause.name for n, p in populations.items() if isinstance(p, Surface) and p.cause
         }
-        populations = with_causes(populations, old | new)
+        populations, assumed = with_causes(populations, old | new)
+        notes += assumed
     naming = base.naming if base and upload.naming is None else upload.naming
     return Dataset(
         dict(sorted(populations.items())),
