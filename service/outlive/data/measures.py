@@ -49,7 +49,9 @@ def from_grids(
         given["population"] = (
             pd.DataFrame(given["population"]).interpolate(axis=1, limit_area="inside").to_numpy()
         )
-    found, notes = _standardised(given, widths, mid_year and not by_period.from_mid_year)
+    # Mid-year counts are at the ends of such periods, unless they are themselves by period.
+    at_ends = by_period.from_mid_year and grids.get("population", by_period).periods is None
+    found, notes = _standardised(given, widths, mid_year and not at_ends)
     periods = years.copy()
     periods[np.searchsorted(years, by_period.years)] = by_period.periods
     _, first, lengths = np.unique(periods, return_index=True, return_counts=True)

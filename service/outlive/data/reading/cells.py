@@ -11,24 +11,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outlive.arrays import Floats, Ints
-from outlive.data.grid import require_room
-from outlive.data.reading import labels, numerals, vocabulary
+from outlive.data.grid import interval, require_room
+from outlive.data.reading import labels, numerals, scales, vocabulary
+from outlive.data.reading.labels import COMPLAINTS
 from outlive.data.reading.options import Part, ReadOptions
-from outlive.data.reading.table import COUNTS, Column, Table, wanted_measures
+from outlive.data.reading.sexes import settle_spanish_m, spell_out_sexes
+from outlive.data.reading.table import Column, Table, wanted_measures
+from outlive.data.reading.vocabulary import COUNTS
 from outlive.errors import InvalidInputError
 from outlive.records import Note, listing
 
 Labels = tuple[tuple[str, str], ...]
 """Pairs of role and text, among them the measure."""
 
-_COMPLAINTS = {
-    "year": "is not a year. Write it as 2019 or 2015-2019",
-    "age": "is not an age. Write it as 65, 65-69 or 110+",
-}
 _TYPES = {
     **dict.fromkeys(("group", "line"), "int32"),
     **dict.fromkeys(("start", "first", "last"), "int16"),
-    **{"width": "float32", "before": "bool", "value": "float64"},
+    **{"width": "float32", "before": "bool", "split": "bool", "value": "float64"},
 }
 _UNIT_LABELS = ("measure", "unit column", "units column", "uom column", "scalar factor column")
 
@@ -50,22 +49,23 @@ def read_cells(table: Table, part: Part, options: ReadOptions, given: dict[str, 
     reader = _Reader(table, part, options, texts, lines, notes)
     rows, row_labels = reader.row_labels()
     values = reader.values()
-    _spell_out_sexes(row_labels, table.columns, lambda i: lines[np.argmax(rows == i)], notes)
+    settle_spanish_m(row_labels, table, options.sex)
+    spell_out_sexes(row_labels, table.columns, lambda i: lines[np.argmax(rows == i)], notes)
     named = {vocabulary.measure(each.get("measure", "")) for each in row_labels}
     wanted = wanted_measures(named, part)
 
     codes: dict[Labels, int] = {}
     frames = []
     for column, numbers in zip(table.columns, values.T, strict=True):
-        groups, scales = np.full(len(row_labels), -1), np.ones((2, len(row_labels)))
+        groups, factors = np.full(len(row_labels), -1), np.ones((2, len(row_labels)))
         for i, own in enumerate(row_labels):
-            found = given | {k: v for k, v in column.labels.items() if k not in _COMPLAINTS} | own
+            found = given | {k: v for k, v in column.labels.items() if k not in COMPLAINTS} | own
             units = " ".join([column.units, *(found.get(k, "") for k in _UNIT_LABELS)])
             if group := _with_measure(found, column, part, wanted):
                 groups[i] = codes.setdefault(tuple(sorted(group.items())), len(codes))
-                scales[:, i] = reader.scale(group["measure"], units)
+                factors[:, i] = reader.scale(group["measure"], units, column)
         start, width = reader.axis("age", column)
-        first, last, before = reader.axis("year", column)
+        first, last, before, split = reader.axis("year", column)
         fields = {
             "group": groups[rows],
             "start": start,
@@ -75,7 +75,8 @@ def read_cells(table: Table, part: Part, options: ReadOptions, given: dict[str, 
         }
         fields |= {
             "before": before,
-            "value": numbers * scales[0, rows] / scales[1, rows],
+            "split": split,
+            "value": numbers * factors[0, rows] / factors[1, rows],
             "line": lines,
         }
         frame = pd.DataFrame({name: each.astype(_TYPES[name]) for name, each in fields.items()})
@@ -99,11 +100,14 @@ def _data_rows(table: Table, notes: list[Note]) -> tuple[NDArray[Any], Ints]:
     role = next((each for each in ("year", "age") if each in table.keys), None)
     axis, parse = (table.keys[role], getattr(labels, role)) if role else (0, lambda text: None)
     last_needed = max(*positions, *header.keys.values(), 0)
-    rows, lines, prose = [], [], []
+    rows, lines, prose, partial = [], [], [], set()
     for row, line in zip(header.rows, header.lines, strict=True):
         label = row[axis] if axis < len(row) else ""
+        if role == "year" and labels.is_part_of_a_year(label):
+            partial.add(label[:40])
+            continue
         if not parse(label) or not any(row[1:]):
-            numbers = any(numerals.is_number(row[p]) for p in positions if p < len(row))
+            numbers = any(numerals.is_value(row[p]) for p in positions if p < len(row))
             total = role == "year" and any(map(vocabulary.is_total, row[: axis + 1]))
             if (
                 not numbers
@@ -123,6 +127,11 @@ def _data_rows(table: Table, notes: list[Note]) -> tuple[NDArray[Any], Ints]:
         lines.append(line)
     if not rows:
         raise InvalidInputError("there is a header but no data. Check that it was saved in full.")
+    if partial:
+        detail = (
+            f"{listing(sorted(partial))} is left out, since part of a year's deaths is too few."
+        )
+        notes.append(Note(code="years_dropped", detail=detail))
     if prose:
         detail = f"line(s) {listing(map(str, prose), 5)} are notes or totals, and were passed over."
         notes.append(Note(code="lines_skipped", detail=detail))
@@ -141,28 +150,6 @@ def _with_measure(
     elif stated is not None and measure not in wanted:
         return None
     return found | {"measure": "series" if part == "series" else str(measure)}
-
-
-def _spell_out_sexes(
-    row_labels: list[dict[str, str]],
-    columns: list[Column],
-    line: Callable[[int], int],
-    notes: list[Note],
-) -> None:
-    labelled = [*row_labels, *(each.labels for each in columns)]
-    texts = list({each["sex"] for each in labelled if "sex" in each})
-    sexes = dict(zip(texts, map(vocabulary.sex, vocabulary.with_m_spelt_out(texts)), strict=True))
-    for i, each in enumerate(labelled):
-        if "sex" in each:
-            if not (sex := sexes[each["sex"]]):
-                where = f"line {line(i)}" if i < len(row_labels) else "in the header"
-                raise InvalidInputError(
-                    f"{where}: '{each['sex'][:40]}' is not a sex. Write female, male or total."
-                )
-            each["sex"] = sex
-    if {"1", "2"} & set(texts):
-        detail = "sex codes were read as 1 for male, 2 for female and 3 for both."
-        notes.append(Note(code="sex_codes_assumed", detail=detail))
 
 
 def _one_spelling(texts: NDArray[Any], counts: Ints) -> NDArray[Any]:
@@ -186,11 +173,28 @@ class _Reader:
     ) -> None:
         self._table, self._part, self._options = table, part, options
         self._texts, self._lines, self._notes = texts, lines, notes
-        self._axes = {role: self._axis(role) for role in _COMPLAINTS if role in table.keys}
+        self._percentages: set[int] = set()  # the positions of columns written as 0.1%
+        self._ages = self._ages_in_context()
+        self._axes = {role: self._axis(role) for role in COMPLAINTS if role in table.keys}
+
+    def _ages_in_context(self) -> dict[str, labels.AgeLabel]:
+        table = self._table
+        texts = [each.labels["age"] for each in table.columns if "age" in each.labels]
+        if "age" in table.keys:
+            texts = pd.unique(self._texts[:, table.keys["age"]]).tolist()
+        ages = labels.ages(texts)
+        if moved := [t for t, label in ages.items() if label.width > 0 and label != labels.age(t)]:
+            listed = listing((f"'{text[:40]}' as {interval(*ages[text])}" for text in moved), 3)
+            detail = f"so that ages follow on from each other, it read {listed}."
+            self._notes.append(Note(code="age_bounds_assumed", detail=detail))
+        return ages
+
+    def _parser(self, role: str) -> Callable[[str], Any]:
+        return labels.year if role == "year" else lambda t: self._ages.get(t) or labels.age(t)
 
     def row_labels(self) -> tuple[Ints, list[dict[str, str]]]:
         """Each row's set of labels, by number, and those sets."""
-        keys = {role: p for role, p in self._table.keys.items() if role not in _COMPLAINTS}
+        keys = {role: p for role, p in self._table.keys.items() if role not in COMPLAINTS}
         codes = np.zeros(len(self._texts), np.int64)
         for role, position in list(keys.items()):
             own, distinct = pd.factorize(self._texts[:, position])
@@ -210,14 +214,14 @@ class _Reader:
             return self._axes[role]
         text = column.labels.get(role) or ("0" if role == "age" else None)
         year = self._options.year or 0
-        label = getattr(labels, role)(text) if text else labels.YearLabel(year, year)
+        label = self._parser(role)(text) if text else labels.YearLabel(year, year)
         if label is None:
-            raise InvalidInputError(f"in the header, '{str(text)[:40]}' {_COMPLAINTS[role]}.")
+            raise InvalidInputError(f"in the header, '{str(text)[:40]}' {COMPLAINTS[role]}.")
         return np.tile(np.array(label, float)[:, None], len(self._texts))
 
     def _axis(self, role: str) -> Floats:
         texts = self._texts[:, [self._table.keys[role]]]
-        parsed = self._parsed(texts, getattr(labels, role), lambda row, _: _COMPLAINTS[role])
+        parsed = self._parsed(texts, self._parser(role), lambda row, _: COMPLAINTS[role])
         return np.asarray(parsed[:, 0].T)
 
     def values(self) -> Floats:
@@ -225,6 +229,9 @@ class _Reader:
         table = self._table
         texts = self._texts[:, [column.position for column in table.columns]]
         distinct = pd.unique(texts.ravel())
+        if any(text.endswith("%") for text in distinct):
+            self._strip_percent_signs(texts)
+            distinct = pd.unique(texts.ravel())
         mark = self._options.decimal or numerals.decimal_mark(distinct, table.separator)
         if flagged := [text for text in distinct[:100_000] if numerals.is_flagged(text)]:
             detail = f"flags beside values, as in '{flagged[0]}', were passed over."
@@ -232,10 +239,8 @@ class _Reader:
 
         def complaint(row: int, column: int) -> str:
             own = table.columns[column]
-            where = {r: self._texts[row, table.keys[r]] for r in _COMPLAINTS if r in table.keys}
-            cell = ", ".join(
-                f"{r} {t}" for r, t in (own.labels | where).items() if r in _COMPLAINTS
-            )
+            where = {r: self._texts[row, table.keys[r]] for r in COMPLAINTS if r in table.keys}
+            cell = ", ".join(f"{r} {t}" for r, t in (own.labels | where).items() if r in COMPLAINTS)
             return (
                 f"is not a number with a decimal {mark} (column "
                 f"'{table.header.names[own.position][:40]}', "
@@ -244,14 +249,28 @@ class _Reader:
 
         return self._parsed(texts, lambda text: numerals.parse(text, mark), complaint)
 
-    def scale(self, measure: str, units: str) -> tuple[int, int]:
+    def _strip_percent_signs(self, texts: NDArray[Any]) -> None:
+        """From the columns of rates that have one on every number."""
+        for column, own in zip(self._table.columns, texts.T, strict=True):
+            given = [text for text in own if not numerals.is_missing(text)]
+            if column.measure in ("rates", "probabilities") and all(t[-1] == "%" for t in given):
+                own[:] = list(map(numerals.without_percent, own))
+                self._percentages.add(column.position)
+
+    def scale(self, measure: str, units: str, column: Column) -> tuple[int, int]:
         """What to multiply by, and what to divide by."""
         if measure in ("series", "survivors"):
             return 1, 1
         counted, title = measure in COUNTS, self._table.header.title
-        stated = vocabulary.counts_in if counted else vocabulary.rates_per
+        if column.position in self._percentages:
+            return 1, 100
+        stated = (
+            scales.counts_in(units, measure) or scales.counts_in(title, measure)
+            if counted
+            else scales.rates_per(units) or scales.rates_per(title)
+        )
         scale = self._options.scale_of(measure)
-        if scale is None and (scale := stated(units) or stated(title)):
+        if scale is None and (scale := stated):
             detail = (
                 f"{measure} were read as {'in units of' if counted else 'per'} {scale:,}; "
                 "`scale` changes that."

@@ -9,8 +9,8 @@ import pandas as pd
 
 from outlive.data.grid import Reading, Upload
 from outlive.data.names import population_name
-from outlive.data.reading import labels, vocabulary
-from outlive.data.reading.cells import read_cells
+from outlive.data.reading import labels, titles, vocabulary
+from outlive.data.reading.cells import Cells, read_cells
 from outlive.data.reading.containers import Unpacker
 from outlive.data.reading.gridding import to_grids
 from outlive.data.reading.naming import Group, Naming, choose_naming, names
@@ -41,11 +41,16 @@ def read_files(
     """`earlier` is the naming of the dataset's last version, if it has one."""
     options = options or ReadOptions()
     frames, groups, notes = [], list[Group](), list[Note]()
-    subjects, places, mid_year, readings = list[str](), set[str](), False, []
+    subjects, places, dates, readings = list[str](), set[str](), set[str](), []
     for source, several in _sources(files, options):
         subject = f"{source.part} ({source.sheet or source.file})" if several else source.part
         with about(subject):
             cells = read_cells(source.table, source.part, options, _given(source, several, options))
+        if any(each["measure"] == "population" for each in cells.groups):
+            header, name = source.table.header, source.sheet or source.file
+            date = options.population_date or titles.population_date(header, source.part, name)
+            cells = _from_december(cells) if date == "december" else cells
+            dates.add(date)
         renumbered = cells.frame["group"] + len(groups)
         frames.append(cells.frame.assign(group=renumbered, source=np.int16(len(subjects))))
         groups += cells.groups
@@ -56,8 +61,11 @@ def read_files(
             notes.append(Note(code="sheet_chosen", detail=f"{source.part}: read '{source.sheet}'."))
         if source.table.place and not several:
             places.add(source.table.place)
-        if any(each["measure"] == "population" for each in cells.groups):
-            mid_year |= _counted_in_mid_year(source)
+    if "mid_year" in dates and len(dates) > 1:
+        raise InvalidInputError(
+            "Some populations seem to be counted in mid-year, and others at the turn of the year. "
+            "Send one kind, and set `population_date`."
+        )
     if len(places) > 1:
         raise InvalidInputError(
             f"The files' titles name different places: {listing(sorted(places))}. Send files for "
@@ -80,7 +88,7 @@ def read_files(
         list(dict.fromkeys(notes + grid_notes)),
         causes=_causes(populations, groups),
         open_age=options.open_age,
-        mid_year=options.population_date == "mid_year" if options.population_date else mid_year,
+        mid_year="mid_year" in dates,
         initial=options.exposure == "initial",
         groups=options.groups,
         readings=readings,
@@ -115,10 +123,9 @@ def _given(source: _Source, several: bool, options: ReadOptions) -> Group:
     """Labels for a whole table. Its name counts only where it must be told from others."""
     name = stem(source.sheet or source.file)
     by_name = vocabulary.describe(name)[1] or vocabulary.sex_in(name)
-    sex = vocabulary.sex_in(source.table.header.title) or (
-        by_name if several or source.sheet else None
-    )
-    given = {"sex": found} if (found := sex or options.sex) else {}
+    by_title = None if options.sex else vocabulary.sex_in(source.table.header.title)
+    sex = by_title or (by_name if several or source.sheet else None) or options.sex
+    given = {"sex": sex} if sex else {}
     if several and source.table.place:
         given["region"] = source.table.place
     elif several:
@@ -132,18 +139,16 @@ def _given(source: _Source, several: bool, options: ReadOptions) -> Group:
     return given
 
 
-def _counted_in_mid_year(source: _Source) -> bool:
-    header = source.table.header
-    text = vocabulary.plain(" ".join([header.title, *header.names[:20]]))
-    if re.search(r"\b(1 january|january 1|1er janvier|1 januar|1 de enero)\b", text):
-        return False
-    stated = re.search(
-        r"\b(mid ?year|1 july|july 1|30 june|1er juillet|jahresmitte|1 de julio)\b", text
+def _from_december(cells: Cells) -> Cells:
+    """A population on 31 December is that of the next 1 January."""
+    frame = cells.frame
+    later = np.array([each["measure"] == "population" for each in cells.groups])[frame["group"]]
+    frame = frame.assign(first=frame["first"] + later, last=frame["last"] + later)
+    detail = (
+        "populations were taken as counted on 31 December, so each also starts the next year; "
+        "`population_date` changes that."
     )
-    # ONS's historic file, of mid-year estimates, says nothing but has these very headers.
-    return (
-        bool(stated) or source.part != "population" or header.names == ["YR", "SEX", "AGE", "POP"]
-    )
+    return Cells(frame, cells.groups, [*cells.notes, Note(code="year_end_counts", detail=detail)])
 
 
 def _reading(source: _Source) -> Reading:

@@ -9,7 +9,7 @@ from outlive.arrays import Floats, Ints
 from outlive.data.grid import Grid, require_room
 from outlive.data.reading import labels
 from outlive.data.reading.options import ReadOptions
-from outlive.data.reading.table import COUNTS
+from outlive.data.reading.vocabulary import COUNTS
 from outlive.errors import InvalidInputError, about
 from outlive.records import Note
 
@@ -43,7 +43,7 @@ def to_grids(
     size, unknown = 0, dict.fromkeys(COUNTS, 0.0)
     columns = {
         name: cells[name].to_numpy()
-        for name in ("start", "width", "first", "last", "value", "line")
+        for name in ("start", "width", "first", "last", "split", "value", "line")
     }
     for key, rows in cells.groupby("key").indices.items():
         population, measure = keys[int(str(key))]
@@ -149,21 +149,28 @@ def _grid(
         lines,
         unknown=unknown if spread else None,
     )
+    if cells["split"].any() and (cells["first"] == cells["last"]).any():
+        raise InvalidInputError(
+            "years such as 2019/20 are mixed with calendar years. Write each as one calendar year."
+        )
     if (periods // 10_000 != periods % 10_000).any():
-        grid = _by_year(grid, periods % 10_000, measure, notes)
+        grid = _by_year(grid, periods % 10_000, bool(cells["split"].all()), measure, notes)
     return grid, unknown.sum()
 
 
-def _by_year(grid: Grid, lasts: Ints, measure: str, notes: list[Note]) -> Grid:
+def _by_year(grid: Grid, lasts: Ints, split: bool, measure: str, notes: list[Note]) -> Grid:
     """Periods of several years, as the yearly mean in each year that they cover."""
     firsts = grid.years
     # The UN's 1950-1955 is followed by 1955-1960, and runs from one mid-year to another.
     from_mid_year = len(firsts) > 1 and bool(
         (lasts[:-1] == firsts[1:]).all() and (lasts > firsts).all()
     )
+    # So does a scheme's 2019/20, unless such pairs follow each other as 2018/19 and 2020/21 do.
+    from_mid_year |= split and (len(firsts) == 1 or bool((np.diff(firsts) != 2).any()))
     lengths = lasts - firsts + (not from_mid_year)
     divisor = lengths if measure in _SUMS_OVER_TIME else np.ones(len(lengths))
-    if len(firsts) == 1 or (firsts[:-1] + lengths[:-1] > firsts[1:]).any():
+    lone = len(firsts) == 1 and not from_mid_year
+    if lone or (firsts[:-1] + lengths[:-1] > firsts[1:]).any():
         years, columns, starts = firsts + lengths // 2, np.arange(len(firsts)), None
         if (np.diff(years) <= 0).any():
             raise InvalidInputError(
@@ -171,8 +178,9 @@ def _by_year(grid: Grid, lasts: Ints, measure: str, notes: list[Note]) -> Grid:
                 "Keep one kind."
             )
         detail = (
-            "Each period of several years stands for its middle year. Periods that overlap "
-            "are smoother than single years, which narrows a forecast's intervals."
+            "Each period of several years stands for its middle year, which has its yearly mean. "
+            "Periods that overlap are smoother than single years, which narrows a forecast's "
+            "intervals."
         )
     else:
         columns = np.repeat(np.arange(len(firsts)), lengths)

@@ -1,5 +1,6 @@
 """Where a sheet's table starts, and what its header says of each column."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -17,7 +18,11 @@ Remark = tuple[str | None, str]
 
 _WITHIN = 100  # rows in which the header must be
 _EXTRA_ROWS = 5  # above or below it, which may say more of each column
-_PARSERS: dict[str, Callable[[str], object]] = {"year": labels.year, "age": labels.age}
+_PARSERS: dict[str, Callable[[str], labels.YearLabel | labels.AgeLabel | None]] = {
+    "year": labels.year,
+    "age": labels.age,
+}
+_LABELS = ("year", "age", "sex", "region", "group", "cause", "measure")
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ def find_header(sheet: Sheet, needed: set[str], roles: Mapping[str, str]) -> Hea
     widest = max(sheet.rows[:20], key=lambda row: sum(map(bool, row)))
     if widest is sheet.rows[-1] and needed <= set(map(vocabulary.key, widest)):
         raise InvalidInputError("there is a header but no data. Check that it was saved in full.")
+    _refuse_unread_labels(sheet, needed, roles)
     raise InvalidInputError(
         f"no header places the {' and the '.join(sorted(needed, reverse=True))} above rows of "
         "data. "
@@ -47,9 +53,39 @@ def find_header(sheet: Sheet, needed: set[str], roles: Mapping[str, str]) -> Hea
     )
 
 
+def _refuse_unread_labels(sheet: Sheet, needed: set[str], roles: Mapping[str, str]) -> None:
+    """Name the cell, where a header is there but its years or ages cannot be read."""
+    for at, names in enumerate(sheet.rows[:_WITHIN]):
+        first = next((i for i, row in enumerate(sheet.rows[at + 1 :][:9]) if _is_data(row)), None)
+        named = {
+            role: position
+            for role in sorted(needed)
+            for position, name in reversed(list(enumerate(names)))
+            if role in (roles.get(vocabulary.plain(name)), vocabulary.key(name))
+            or (role in vocabulary.possible_keys(name) and sheet.separator != " ")
+        }
+        if first is None or sum(map(bool, names)) < 2 or not (named or _across(names)):
+            continue
+        row, line = sheet.rows[at + 1 + first], sheet.lines[at + 1 + first]
+        cells = [(line, role, row[p]) for role, p in named.items() if p < len(row)]
+        if lacking := needed - {*named, _across(names)}:
+            if "year" in lacking and (born := next(filter(vocabulary.is_of_birth, names), None)):
+                raise InvalidInputError(
+                    f"'{born[:40]}' is not the calendar year. Add a column `year` with the year "
+                    "of death, or give `year` for a table of one year."
+                )
+            dated = [name for name in names if re.search(r"(?<!\d)[12]\d{3}(?!\d)", name)]
+            matrix = lacking == {"year"} and 2 * len(dated) + 2 >= sum(map(bool, names))
+            cells = [(sheet.lines[at], "year", name) for name in dated if matrix]
+        for line, role, text in cells:
+            if text and not _PARSERS[role](text):
+                fault = labels.complaint(role, text)
+                raise InvalidInputError(f"line {line}: '{text[:40]}' {fault}.")
+
+
 def holds_numbers(rows: list[list[str]], position: int) -> bool:
     given = [cell for cell in _sample(rows, position) if not numerals.is_missing(cell)]
-    return 2 * sum(map(numerals.is_number, given)) >= len(given)
+    return 2 * sum(map(numerals.is_value, given)) >= len(given)
 
 
 def _sample(rows: list[list[str]], position: int) -> list[str]:
@@ -69,11 +105,17 @@ def _header_at(sheet: Sheet, at: int, needed: set[str], roles: Mapping[str, str]
     if _has_row_labels(names, rows[:20], across):
         names = ["", *names]
 
-    keys = _keys([names, *below], rows[:300], across, roles)
+    keys, rivals = _keys([names, *below], rows[:300], across, roles)
     if not needed <= {*keys, across}:
         return None
     if not all(_mostly(rows[:300], keys[role], role, 0) for role in needed & set(keys)):
         return None
+    for role, (one, other) in rivals.items():
+        raise InvalidInputError(
+            f"both '{one[:40]}' and '{other[:40]}' could be the {role}, and they differ. Say which "
+            f"is the {role} at death with `column={role}:HEADER`; or, if they are of two tables "
+            "side by side, send each by itself."
+        )
 
     earlier = sheet.rows[:at]
     above = [row for row in earlier[-_EXTRA_ROWS:] if _speaks_of_columns(row, sheet)]
@@ -107,7 +149,11 @@ def _remarks(above: list[list[str]], below: list[list[str]], width: int) -> list
     remarks: list[list[Remark]] = [[] for _ in range(width)]
     for row in (*above, *below):
         role = vocabulary.key(row[0]) if row in above else None
-        cells = _filled(["", *vocabulary.with_m_spelt_out(row)[1:], *[""] * width])
+        first, *rest = vocabulary.with_m_spelt_out(row)
+        if role and len(given := list(filter(None, rest))) == 1:  # it holds for the whole table
+            rest = given
+        first = first if row in above and vocabulary.describe(first)[1] else ""
+        cells = _filled([first, *rest, *[""] * width])
         for column, text in zip(remarks, cells, strict=False):
             column += [(role, text)] if text else []
     return remarks
@@ -124,7 +170,7 @@ def _speaks_of_columns(row: list[str], sheet: Sheet) -> bool:
 
 
 def _is_data(row: list[str]) -> bool:
-    return any(numerals.is_number(cell) or cell in (".", ":", "..") for cell in row[1:])
+    return any(numerals.is_value(cell) or cell in (".", ":", "..") for cell in row[1:])
 
 
 def _filled(cells: list[str]) -> list[str]:
@@ -150,36 +196,64 @@ def _across(row: list[str]) -> Across:
 
 def _keys(
     headers: list[list[str]], rows: list[list[str]], across: Across, roles: Mapping[str, str]
-) -> dict[str, int]:
-    """By the user's word, then by name, then by a word in the name, then in a matrix by content."""
+) -> tuple[dict[str, int], dict[str, tuple[str, str]]]:
+    """By the user's word, then by name, then in a matrix by content; and any that two could be."""
     keys: dict[str, int] = {}
+    rivals = {}
     cells = [(position, name) for row in headers for position, name in enumerate(row) if name]
     for position, name in cells:
-        if (role := roles.get(vocabulary.plain(name))) in (
-            "year",
-            "age",
-            "sex",
-            "region",
-            "group",
-            "cause",
-            "measure",
-        ):
+        if (role := roles.get(vocabulary.plain(name), "")) in _LABELS:
             keys[role] = position
     unclaimed = [(p, name) for p, name in cells if vocabulary.plain(name) not in roles]
     for position, name in unclaimed:
-        role = vocabulary.key(name)
-        if role and role != across and position not in keys.values():
-            keys.setdefault(role, position)
-    for role in {"year", "age"} - {*keys, across}:
-        hinted = [p for p, name in unclaimed if role in vocabulary.possible_keys(name)]
-        if across:
-            hinted += [p for p, name in enumerate(headers[0][:4]) if not _PARSERS[across](name)][
-                ::-1
-            ]
-        found = (p for p in hinted if p not in keys.values() and _mostly(rows, p, role, 0.5))
-        if (first := next(found, None)) is not None:
-            keys[role] = first
-    return keys
+        other = vocabulary.key(name)
+        if other and other not in _PARSERS and position not in keys.values():
+            keys.setdefault(other, position)
+    for role in [each for each in _PARSERS if each not in {*keys, across}]:
+        free = [(p, name) for p, name in unclaimed if p not in keys.values()]
+        found = _candidates(free, rows, role)
+        if not found and across:
+            found = [
+                (p, name)
+                for p, name in enumerate(headers[0][:4])
+                if not (_PARSERS[across](name) or p in keys.values())
+                and not (role == "year" and vocabulary.is_of_birth(name))
+                and _mostly(rows, p, role, 0.5)
+            ][-1:]
+        if found:
+            keys[role] = found[0][0]
+        for position, name in found[1:]:
+            if _mostly(rows, position, role, 0.5) and _differ(rows, keys[role], position, role):
+                rivals[role] = found[0][1], name
+    return keys, rivals
+
+
+def _candidates(
+    cells: list[tuple[int, str]], rows: list[list[str]], role: str
+) -> list[tuple[int, str]]:
+    """The columns whose headers name the role most exactly."""
+    named = [(p, name) for p, name in cells if vocabulary.key(name) == role]
+    hinted = [
+        (p, name)
+        for p, name in cells
+        if role in vocabulary.possible_keys(name)
+        and not vocabulary.measure(name)
+        and _mostly(rows, p, role, 0.5)
+    ]
+
+    def rank(name: str) -> int:
+        in_passing = re.search(r"\b(at|by|per|in|the) (age|year)\b", vocabulary.plain(name))
+        return vocabulary.exactness(name) - bool(in_passing)
+
+    found = list(dict.fromkeys(named + hinted))
+    best = max((rank(name) for _, name in found), default=0)
+    return [(p, name) for p, name in found if rank(name) == best]
+
+
+def _differ(rows: list[list[str]], one: int, other: int, role: str) -> bool:
+    parse = _PARSERS[role]
+    pairs = ((parse(row[one]), parse(row[other])) for row in rows if max(one, other) < len(row))
+    return any(first and second and first[0] != second[0] for first, second in pairs)
 
 
 def _mostly(rows: list[list[str]], position: int, role: str, share: float) -> bool:

@@ -49,6 +49,15 @@ def is_number(text: str) -> bool:
     return any(pattern.fullmatch(_unwrapped(text)) for pattern in _PATTERNS.values())
 
 
+def is_value(text: str) -> bool:
+    """A number, or a percentage."""
+    return is_number(without_percent(text))
+
+
+def without_percent(text: str) -> str:
+    return text[:-1].rstrip() if text.endswith("%") else text
+
+
 def parse(text: str, mark: DecimalMark) -> float | None:
     """The number; NaN if it is marked as missing; None if it is neither."""
     text = _unwrapped(text)

@@ -70,9 +70,9 @@ class ReadOptions(Options):
     """The text's encoding, such as `cp1250`, if it is not Unicode."""
     open_age: bool | None = None
     """Whether a last age that is written without a plus sign is open-ended."""
-    population_date: Literal["january", "mid_year"] | None = None
-    """When a population was counted, if the file does not say. By default on 1 January for a
-    `population` part, and in mid-year for a column of a `table`."""
+    population_date: Literal["january", "mid_year", "december"] | None = None
+    """When a population was counted, whatever the file says; `december` is on the 31st. If it does
+    not say, on 1 January for a `population` part, and in mid-year for a column of a `table`."""
     exposure: Literal["central", "initial"] = "central"
     """Whether exposures are person-years, or lives at the start of the year."""
     unknown_age: Literal["spread", "drop"] = "spread"
@@ -80,7 +80,7 @@ class ReadOptions(Options):
     year: int | None = Field(None, ge=1, le=9999)
     """The year of a file that gives none."""
     sex: Literal["female", "male", "total"] | None = None
-    """The sex of a file that gives none."""
+    """The sex of a file whose rows and columns give none. It overrules a title."""
     age: int | None = Field(None, ge=0, le=130)
     """For a `series` file with many ages, the one to keep."""
     ages: str | None = Field(None, pattern=r"^[0-9]{1,3}(,[0-9]{1,3}){0,130}$")

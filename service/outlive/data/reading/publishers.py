@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise, takewhile
+from functools import cache
+from itertools import dropwhile, pairwise, takewhile
 
 from outlive.data.reading import labels, numerals, vocabulary
 from outlive.data.reading.text import Sheet
 from outlive.errors import InvalidInputError
+from outlive.records import Note, listing
 
 # Where the intervals in WHO's columns 2 to 25 start. Column 1 is all ages, and 26 is unknown age.
 _WHO_STARTS = dict(enumerate([0, 1, 2, 3, 4, *range(5, 100, 5)], 2))
@@ -42,22 +44,70 @@ def _cdc_wonder(sheet: Sheet) -> Sheet | None:
         return None
     end = next((i for i, row in enumerate(sheet.rows) if row[0] == "---"), len(sheet.rows))
     kept = [i for i, name in enumerate(header) if i and not re.search("Code$|Rate|^%", name)]
+    filters = _wonder_filters(sheet.rows[end:])
+    implied = {}  # what a filter says of every row
+    for name, value in filters.items():
+        if re.search("ICD|Cause|Injury|Drug", name):
+            implied["cause"] = re.sub(r" ?\(.*?(\)|$)", "", value).replace("/", " ")[:40]
+        elif vocabulary.key(name) == "sex" and vocabulary.sex(value):
+            implied["sex"] = value
+    implied = {role: v for role, v in implied.items() if role not in map(vocabulary.key, header)}
     rows = (
-        (line, [row[i] if i < len(row) else "" for i in kept])
+        (
+            line,
+            [row[i] if i < len(row) else "" for i in kept]
+            + list(implied if row is header else implied.values()),
+        )
         for line, row in zip(sheet.lines, sheet.rows[:end], strict=False)
         if row[0] != "Total"
     )
-    return sheet.rewritten(rows, "Mid-year population")
+    listed = listing(f"{name}: {value[:80]}" for name, value in filters.items())
+    notes = [Note(code="query_filtered", detail=f"the query was limited to {listed}.")]
+    return replace(
+        sheet.rewritten(rows, "Mid-year population"), notes=sheet.notes + notes * bool(filters)
+    )
+
+
+def _wonder_filters(footer: list[list[str]]) -> dict[str, str]:
+    """What the query was limited to, other than years and ages, which the rows show."""
+    lines = dropwhile(lambda line: line != "Query Parameters:", (row[0] for row in footer))
+    query = takewhile(lambda line: not line.startswith(("Group By", "---")), lines)
+    return {
+        name: value
+        for name, _, value in (line.partition(": ") for line in query)
+        if value not in ("", "All", "Female; Male")
+        and not re.search(r"^Title$|^Year|\bAges?\b", name)
+    }
+
+
+def _world_population_prospects(sheet: Sheet) -> Sheet | None:
+    """The UN's long files, with columns such as `DeathMale` that are in thousands."""
+    header = sheet.rows[0]
+    names = {
+        i: f"{found[1]} {found[2]} (thousands)"
+        for i, name in enumerate(header)
+        if (found := re.fullmatch("(Death|Pop)(Male|Female|Total)", name))
+    }
+    if not names or not {"Time", "AgeGrp"} <= set(header):
+        return None
+    keys = ("Location", "Variant", "Time", "AgeGrp")
+    names = {i: name for i, name in enumerate(header) if name in keys} | names
+    rows = ([row[i] for i in names if i < len(row)] for row in sheet.rows[1:])
+    numbered = zip(sheet.lines, [list(names.values()), *rows], strict=True)
+    return sheet.rewritten(numbered, "Mid-year population")
 
 
 def _statistics_canada(sheet: Sheet) -> Sheet | None:
-    """As displayed, labels carry their dimension's name and the numbers of footnotes."""
-    if not any(row[0].startswith("Frequency:") for row in sheet.rows[:3]):
+    """Labels carry their dimension's name and, as displayed, the numbers of footnotes."""
+    displayed = any(row[0].startswith("Frequency:") for row in sheet.rows[:3])
+    if not displayed and not {"REF_DATE", "Age at time of death"} <= set(sheet.rows[0]):
         return None
 
+    @cache
     def bare(cell: str) -> str:
-        unnumbered = re.sub(r"(?<=[a-z)])( \d{1,2})+$", "", " ".join(cell.split()))
-        return re.sub(r"^Age at time of death, |, place of residence$", "", unnumbered)
+        if displayed:
+            cell = re.sub(r"(?<=[a-z)])( \d{1,2})+$", "", " ".join(cell.split()))
+        return re.sub(r"^Age at time of death, (age (?=not))?|, place of residence$", "", cell)
 
     table = takewhile(
         lambda row: not re.match("Symbol legend|Footnotes|How to cite", row[0]), sheet.rows
@@ -174,6 +224,7 @@ def _destatis(sheet: Sheet) -> Sheet | None:
 _ADAPTERS: tuple[Callable[[Sheet], Sheet | None], ...] = (
     _eurostat_bulk,
     _cdc_wonder,
+    _world_population_prospects,
     _statistics_canada,
     _cause_of_death_database,
     _who,

@@ -3,15 +3,14 @@
 import re
 from dataclasses import dataclass, field, replace
 
-from outlive.data.reading import labels, vocabulary
+from outlive.data.reading import labels, numerals, titles, vocabulary
 from outlive.data.reading.header import Header, Remark, find_header, holds_numbers
 from outlive.data.reading.options import Part, ReadOptions
 from outlive.data.reading.publishers import adapted
 from outlive.data.reading.text import Sheet
+from outlive.data.reading.vocabulary import COUNTS
 from outlive.errors import InvalidInputError
 from outlive.records import Note, listing
-
-COUNTS = ("deaths", "exposures", "initial_exposures", "population")
 
 # What each part may hold, best first.
 ACCEPTED: dict[Part, tuple[str, ...]] = {
@@ -53,6 +52,7 @@ def find_table(sheet: Sheet, name: str, part: Part, options: ReadOptions) -> Tab
     sheet = adapted(sheet)
     needed = {"year"} if part == "series" else {"age"} if options.year else {"year", "age"}
     header = find_header(sheet, needed, options.roles)
+    titles.require_calendar_years(header)
     hmd = _HMD_TITLE.match(header.title[:500])
     titled = vocabulary.measure_in(hmd[2] if hmd else sheet.title)  # by a publisher, so trusted
     # An adapter's word on a population says only when it was counted.
@@ -63,13 +63,14 @@ def find_table(sheet: Sheet, name: str, part: Part, options: ReadOptions) -> Tab
             f"`{titled}`."
         )
 
-    every = _numeric_columns(header, options.roles)
-    notes: list[Note] = []
+    every = _symbols_in_context(_numeric_columns(header, options.roles), header, options.roles)
+    notes = _unread_in_matrix(header, options.roles)
     if "measure" in header.keys:  # the rows say what they hold
         columns = [each for each in every if header.across or each.measure == "value"]
     else:
         hinted = titled or vocabulary.measure_in(name) or vocabulary.measure_in(header.title)
-        columns, notes = _chosen(every, header, part, hinted)
+        columns, unused = _chosen(every, header, part, hinted)
+        notes += unused
     if not columns:
         wanted = "deaths and exposures, or rates" if part == "table" else part
         raise InvalidInputError(
@@ -103,6 +104,57 @@ def _numeric_columns(header: Header, roles: dict[str, str]) -> list[Column]:
     return columns
 
 
+def _symbols_in_context(every: list[Column], header: Header, roles: dict[str, str]) -> list[Column]:
+    """Beside lx, dx is not real deaths. With no life table, Ex beside Dx is the exposure."""
+    present = {each.measure for each in every}
+    meanings = {}
+    if "survivors" in present:
+        meanings = {"dx": "life table deaths"}
+    elif "dx" in map(vocabulary.plain, header.names) and not present & {
+        "probabilities",
+        *COUNTS[1:],
+    }:
+        meanings = {"ex": "exposures"} if {"Ex", "EX", "E_x"} & set(header.names) else {}
+    symbols = [vocabulary.plain(header.names[each.position]) for each in every]
+    return [
+        replace(each, measure=meanings[symbol])
+        if symbol in meanings and symbol not in roles
+        else each
+        for each, symbol in zip(every, symbols, strict=True)
+    ]
+
+
+def _unread_in_matrix(header: Header, roles: dict[str, str]) -> list[Note]:
+    """Numbers under no year or age are refused, except for codes to the left of the matrix."""
+    if not header.across:
+        return []
+    codes, begun = [], False
+    for position, name in enumerate(header.names):
+        if getattr(labels, header.across)(name):
+            begun = True
+        elif not (
+            position in header.keys.values()
+            or roles.get(vocabulary.plain(name)) == "ignore"
+            or vocabulary.is_total(name)
+            or not holds_numbers(header.rows, position)
+            or not any(numerals.is_value(r[position]) for r in header.rows if position < len(r))
+        ):
+            if begun or re.search(r"\b\d", name):
+                raise InvalidInputError(
+                    f"in the header of column {position + 1}, '{name[:40]}' "
+                    f"{labels.complaint(header.across, name)}"
+                    + (", or pass over it with `column=ignore:HEADER`." if name else ".")
+                )
+            codes += [name[:40]] * bool(name)
+    return _unused(codes)
+
+
+def _unused(names: list[str]) -> list[Note]:
+    listed = listing(dict.fromkeys(names), 8)
+    detail = f"these columns of numbers are not used: {listed}; `column` changes that."
+    return [Note(code="columns_unused", detail=detail)] if names else []
+
+
 def _has_numbers(header: Header, position: int) -> bool:
     """Unlike a column of flags, which may be all but empty."""
     return holds_numbers(header.rows, position) and any(
@@ -128,7 +180,8 @@ def _with_remarks(column: Column, remarks: list[Remark]) -> Column:
 
 def wanted_measures(present: set[str | None], part: Part) -> set[str]:
     """Of the measures in a file, those to read."""
-    if "survivors" in present:  # a life table, whose deaths are not real ones
+    experience = "deaths" in present and present & set(COUNTS[1:])
+    if "survivors" in present and not experience:  # a life table, whose deaths are not real ones
         present = present - set(COUNTS)
     accepted = [measure for measure in ACCEPTED[part] if measure in present]
     if part != "table":
@@ -165,14 +218,20 @@ def _chosen(
             ]
         elif not columns and len(every) == len(unnamed) == 1:
             columns = unnamed
-        measure = hinted if part == "table" and hinted in ACCEPTED[part] else part
-        columns = [replace(each, measure=measure) for each in columns if measure != "table"]
+        if part == "table":
+            columns = [
+                replace(each, measure=hinted) for each in columns if hinted in ACCEPTED[part]
+            ]
+        else:
+            corner = header.names[0] if header.across else ""
+            said = {
+                units: f"{header.title} {corner} {units}" for units in {c.units for c in columns}
+            }
+            meant = {units: titles.measure_meant(part, text) for units, text in said.items()}
+            columns = [replace(each, measure=meant[each.units]) for each in columns]
     used = {each.position for each in columns}
-    unused = dict.fromkeys(header.names[e.position][:40] for e in every if e.position not in used)
-    detail = f"these columns of numbers are not used: {listing(unused, 8)}; `column` changes that."
-    return columns, [
-        Note(code="columns_unused", detail=detail)
-    ] if unused and not header.across else []
+    unused = [header.names[each.position][:40] for each in every if each.position not in used]
+    return columns, [] if header.across else _unused(unused)
 
 
 def _require_distinct(columns: list[Column], header: Header) -> None:
