@@ -26,6 +26,7 @@ test: install
 bench: install
 	$(BIN)/python benchmarks/worker_memory.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/book.py
 
 lint: install
 	$(BIN)/ruff check .

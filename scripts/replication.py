@@ -9,6 +9,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,10 @@ from outlive.demo import temporary_service
 from outlive.timeseries.johansen import Deterministic, limit
 
 Figures = dict[str, Any]
+_COHORT_FIGURES: dict[str, dict[str, Any]] = {
+    "lifetime": {"interest": 0, "frequency": "continuous"},
+    "annuity": {"interest": 0.04, "escalation": 0.02, "frequency": 12},
+}
 
 
 class Replication:
@@ -95,6 +100,24 @@ class Replication:
             "rank": ranks["uncorrected_rank"],
             "corrected rank": ranks["rank"],
         }
+
+    def ntamjokouen_tables_2_11_and_2_12(self) -> Figures:
+        """Lifetimes and monthly annuities from 65 by cohort, for Canada in Alberta's place."""
+        file = self.folder / "data/hmd/CAN/deaths_exposures_derived.csv"
+        self._upload("canada", table=file.read_bytes())
+        sexes, cohorts, found = ["canada/female", "canada/male"], list(range(1960, 2001, 10)), {}
+        for dynamics in ({"type": "arima"}, {"type": "var"}, {"type": "vecm", "rank": 1}):
+            job = self._run(
+                "forecasts", populations=sexes, years=[1921, 2009], horizon=60, dynamics=dynamics
+            )
+            for sex, (label, terms) in product(sexes, _COHORT_FIGURES.items()):
+                quote = {"forecast": job["id"], "life": {"population": sex, "age": 65}, **terms}
+                table = self.client.post(
+                    "/v1/annuities/table", json={"quote": quote, "cohorts": cohorts}
+                )
+                cells = table.raise_for_status().json()["cells"]
+                found[f"{sex} {dynamics['type']} {label}"] = [each["central"] for each in cells]
+        return found
 
     def _upload_hmd(self, country: str) -> None:
         folder = self.folder / "data/hmd" / country

@@ -1,4 +1,4 @@
-"""Keys, datasets, jobs and their artifacts."""
+"""Keys, datasets, base tables, jobs and their artifacts."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -38,6 +38,15 @@ def upgrade() -> None:
             ["datasets.tenant", "datasets.name", "datasets.version"],
             ondelete="CASCADE",
         ),
+    )
+    op.create_table(
+        "base_tables",
+        sa.Column("tenant", sa.Text, primary_key=True),
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("version", sa.Integer, primary_key=True),
+        sa.Column("table", sa.JSON, nullable=False),
+        sa.Column("notes", sa.JSON, nullable=False),
+        sa.Column("created_at", moment, nullable=False),
     )
     op.create_table(
         "jobs",

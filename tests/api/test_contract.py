@@ -7,9 +7,9 @@ import pytest
 
 from outlive.api import examples
 from outlive.api.app import create_app
-from outlive.api.cache import ProjectionCache
 from outlive.api.formats import to_csv
 from outlive.settings import Settings
+from outlive.store.cache import ProjectionCache
 from outlive.store.formats import pack_projection
 from tests.support.deployment import body, problem
 from tests.support.shared import ROOT

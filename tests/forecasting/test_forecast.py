@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from outlive.actuarial.annuity import Annuity
 from outlive.actuarial.life_table import life_expectancy
 from outlive.data.surface import Series, Surface
-from outlive.forecasting import pricing, views
+from outlive.forecasting import views
 from outlive.forecasting.forecast import forecast
+from tests.support.pricing import quoted, value
 from tests.support.simulated import (
     codes,
     denmark,
@@ -150,8 +150,8 @@ def test_views_agree_with_one_another():
     assert views.expectancy(projection, [0.9], 65).at(2020).central == pytest.approx(period.ex[65])
     by_cohort = views.expectancy(projection, [0.9], 73, "cohort")
     assert by_cohort.central[0] == pytest.approx(cohort.ex[0])
-    value = pricing.on_projection(Annuity(interest=0.03), projection, 73, 2013, [0.9])
-    assert value.central == pytest.approx(cohort.lx @ 1.03 ** -np.arange(48.0))
+    found = quoted(projection, 73, interest=0.03, levels=[0.9])
+    assert found.central == pytest.approx(cohort.lx @ 1.03 ** -np.arange(48.0))
     # The youngest cohort of the last forecast year is followed to its end.
     assert views.cohort_table(projection, 2062).years[-1] == 2182
 
@@ -167,14 +167,14 @@ def test_exact_rate_bands_agree_with_the_paths():
 
 def test_without_uncertainty_intervals_have_no_width():
     projection = run(denmark()["male"], uncertainty=[]).projections["p"]
-    value = pricing.on_projection(Annuity(interest=0.03), projection, 65, 2013, [0.95])
-    assert value.intervals[0].lower == pytest.approx(value.central, abs=1e-12)
-    assert value.standard_deviation < 1e-12
+    found = quoted(projection, 65, interest=0.03, levels=[0.95])
+    assert found.intervals[0].lower == pytest.approx(found.central, abs=1e-12)
+    assert found.standard_deviation < 1e-12
 
 
 def test_intervals_of_life_expectancy_and_annuities_cover_a_known_truth(rng):
     """Kannisto's law closes the truth as it does the forecast; all else is simulated afresh."""
-    ages, annuity, held = np.arange(65, 100), Annuity(interest=0.03, term=30), []
+    ages, annuity, held = np.arange(65, 100), {"interest": 0.03, "term": 30}, []
     for seed in range(300):
         a, b, k = lee_carter_truth(ages, 80, rng)
         truth = np.exp(a[:, None] + np.outer(b, k))
@@ -185,10 +185,10 @@ def test_intervals_of_life_expectancy_and_annuities_cover_a_known_truth(rng):
         expectancy = life_expectancy(
             projection.closed(truth[:, 79], np.arange(65, 121)), 65, "total"
         )
-        price = annuity.value(1 - np.exp(-truth[:, 50:].diagonal()[:, None]))[0]
+        price = value(1 - np.exp(-truth[:, 50:].diagonal()), **annuity)
         bands = (
             views.expectancy(projection, [0.9], years=(2049, 2049)).at(2049),
-            pricing.on_projection(annuity, projection, 65, 2020, [0.9]),
+            quoted(projection, 65, levels=[0.9], **annuity),
         )
         held.append(
             [

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from outlive.actuarial.annuity import Annuity
 from outlive.data.surface import Series
 from outlive.errors import InvalidInputError
-from outlive.forecasting import pricing, views
+from outlive.forecasting import views
 from outlive.forecasting.bootstrap import deaths_with, deviance_residuals
 from outlive.store.formats import pack_projection, unpack_projection
+from tests.support.pricing import quoted
 from tests.support.simulated import denmark, grouped, lee_carter_truth, run, surface
 
 AGES = np.arange(60, 90)
@@ -103,7 +103,7 @@ def test_every_source_together_survives_storage(model, dynamics):
     )
 
     def quote(projection):
-        return pricing.on_projection(Annuity(interest=0.03), projection, 65, 2013, [0.9])
+        return quoted(projection, 65, interest=0.03, levels=[0.9])
 
     stored = unpack_projection(pack_projection(full.projections["male"]))
     assert quote(stored) == quote(full.projections["male"])

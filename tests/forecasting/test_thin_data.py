@@ -5,18 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from outlive.actuarial.annuity import Annuity
 from outlive.data.surface import Series, Surface
 from outlive.errors import InvalidInputError
-from outlive.forecasting import pricing
+from tests.support.pricing import quoted
 from tests.support.simulated import codes, denmark, grouped, run, thinned
 
 
 def annuity(made, age=65, name="p"):
     projection = made.projections[name]
-    return pricing.on_projection(
-        Annuity(interest=0.04), projection, age, projection.first_year, [0.95]
-    )
+    return quoted(projection, age, interest=0.04, levels=[0.95])
 
 
 def blanked(population, ages, years):

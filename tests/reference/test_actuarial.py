@@ -4,15 +4,19 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from outlive.actuarial.annuity import Annuity
 from outlive.actuarial.life_table import LifeTable
+from tests.support.pricing import quoted
 from tests.support.shared import reference
 
 TIMING = {"due": "advance", "immediate": "arrears"}
 
 
+def life(age, sex="male"):
+    return {"age": age, "table": {"q": reference("annuities")["qx"][sex]}}
+
+
 def value(age, sex="male", **terms):
-    return Annuity(**terms).value(np.array(reference("annuities")["qx"][sex])[age:, None])[0]
+    return quoted(None, life=life(age, sex), **terms).central
 
 
 @pytest.mark.parametrize("basis", ["nominal", "real"])
@@ -40,11 +44,48 @@ def test_yearly_escalation_in_advance_is_a_real_rate_of_interest():
         assert found == pytest.approx(case["value"], abs=1e-10), case
 
 
-def test_curtate_expectancy_is_an_annuity_in_arrears_at_no_interest():
-    cases = [case for case in reference("annuities")["exn"] if case["type"] == "curtate"]
-    assert cases
+def test_expectancies_are_annuities_at_no_interest():
+    kinds = {"curtate": {"timing": "arrears"}, "complete": {"frequency": "continuous"}}
+    cases = reference("annuities")["exn"]
+    assert len(cases) == 36
     for case in cases:
-        found = value(case["x"], case["sex"], interest=0, timing="arrears", term=case["n"])
+        found = value(case["x"], case["sex"], interest=0, term=case["n"], **kinds[case["type"]])
+        assert found == pytest.approx(case["value"], abs=1e-10), case
+
+
+@pytest.mark.parametrize("basis", ["nominal", "real"])
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("Axn", {"benefit": "assurance"}),
+        ("AExn", {"benefit": "endowment"}),
+        ("Exn", {"benefit": "pure_endowment"}),
+        ("Iaxn", {"escalation": 1, "increase": "simple"}),
+    ],
+)
+def test_assurances_endowments_and_increasing_annuities(basis, name, kind):
+    values = reference("annuities")["by_interest"][basis]
+    assert values[name]
+    for case in values[name]:
+        terms = {"term": case["n"], "deferral": case.get("m", 0), "frequency": case.get("k", 1)}
+        found = value(case["x"], interest=values["interest"], **terms, **kind)
+        assert found == pytest.approx(case["value"], abs=1e-10), case
+
+
+@pytest.mark.parametrize("basis", ["nominal", "real"])
+def test_annuities_on_two_lives(basis):
+    values = reference("annuities")["by_interest"][basis]
+    assert len(values["axyzn"]) == 32
+    for case in values["axyzn"]:
+        found = value(
+            case["x_male"],
+            second_life=life(case["y_female"], "female"),
+            status={"joint": "joint", "last": "last_survivor"}[case["status"]],
+            interest=values["interest"],
+            term=case["n"],
+            frequency=case["k"],
+            timing=TIMING[case["payment"]],
+        )
         assert found == pytest.approx(case["value"], abs=1e-10), case
 
 

@@ -28,7 +28,7 @@ async def create_analysis(
     response: Response,
 ) -> AnalysisJob:
     """Test a model's factors, rates at chosen ages, standardised rates or uploaded series."""
-    return AnalysisJob(**await submit(service, tenant, KIND, request, wait, response))
+    return AnalysisJob(**await submit(service, tenant, KIND, request.prepare, wait, response))
 
 
 @router.get("")

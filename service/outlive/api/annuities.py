@@ -1,55 +1,130 @@
-"""The route that values an annuity."""
+"""Routes that value annuities and assurances: one, a batch, or a table of them."""
 
-from typing import Annotated, Self
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import product
+from typing import Annotated, Any, Self
 
-from fastapi import APIRouter, Body
+from fastapi import APIRouter, Body, Response
 from pydantic import Field, model_validator
 
-from outlive.actuarial.annuity import FORMULA, Annuity
+from outlive.actuarial.discounting import Interest, Rate
+from outlive.actuarial.terms import FORMULA
 from outlive.api import examples
-from outlive.api.finished import FinishedForecast
-from outlive.api.service import ServiceDep, Tenant
-from outlive.forecasting import pricing
-from outlive.forecasting.pricing import FixedTable, Value
-from outlive.forecasting.settings import Age, Levels, Year
-from outlive.records import Note, Options
+from outlive.api.formats import ALSO_CSV, WantsCsv, answer, band_columns
+from outlive.api.service import Service, ServiceDep, Tenant
+from outlive.errors import InvalidInputError, OutliveError
+from outlive.forecasting.settings import Year
+from outlive.jobs.pricing_sources import Sources
+from outlive.pricing.quotes import Quote, QuoteRequest, quote
+from outlive.pricing.values import Value
+from outlive.records import Note, Options, Record
 
 router = APIRouter(prefix="/v1/annuities", tags=["prices"])
 
-
-class Life(Options):
-    age: Age
-    """The exact age on 1 January of `year`."""
-    population: str | None = Field(None, max_length=300)
-    """One of the forecast's populations. It may be left out if there is only one."""
-    table: FixedTable | None = None
-    """In place of a forecast."""
+_MOST_QUOTES = 1000
+_MOST_VALUES = 10_000_000  # quotes times paths
 
 
-class AnnuityRequest(Annuity):
+class AnnuityRequest(QuoteRequest):
     forecast: str | None = Field(None, max_length=100)
-    """The id of a forecast that has succeeded."""
-    life: Life
-    year: Year | None = None
-    """The valuation date is its 1 January. By default the first forecast year."""
-    levels: Levels = (0.95,)
-
-    @model_validator(mode="after")
-    def _one_basis(self) -> Self:
-        if (self.forecast is None) == (self.life.table is None):
-            raise ValueError("give exactly one of `forecast` and `life.table`")
-        if self.life.table and self.life.population:
-            raise ValueError("a fixed table has no populations; leave out `life.population`")
-        return self
+    """The id of a forecast that has succeeded. Without one, each life needs a table."""
 
 
-class AnnuityQuote(Value):
+class AnnuityQuote(Quote):
     forecast: str | None
     assumptions: AnnuityRequest
     """The request with every default filled in."""
     formula: str = FORMULA
-    warnings: list[Note] = Field(default_factory=list)
+    warnings: list[Note]
     """Those of the forecast."""
+
+
+class BatchRequest(Options):
+    quotes: list[AnnuityRequest] = Field(min_length=1, max_length=_MOST_QUOTES)
+
+
+class Batch(Record):
+    quotes: list[AnnuityQuote]
+
+
+class AnnuityTableRequest(Options):
+    quote: AnnuityRequest
+    """What every cell shares."""
+    ages: list[Annotated[float, Field(ge=0, le=130)]] = Field([], max_length=_MOST_QUOTES)
+    """In place of the first life's."""
+    cohorts: list[Year] = Field([], max_length=_MOST_QUOTES)
+    """Or years on whose 1 January a life is aged 0. Each is valued when it reaches `life.age`."""
+    rates: list[Rate] = Field([], max_length=_MOST_QUOTES)
+    """In place of `interest`."""
+
+    @model_validator(mode="after")
+    def _makes_a_table(self) -> Self:
+        if bool(self.ages) == bool(self.cohorts):
+            raise ValueError("give exactly one of `ages` and `cohorts`")
+        age = self.quote.life.age
+        if self.cohorts and (age is None or age % 1 or self.quote.year):
+            raise ValueError("with `cohorts`, give a whole `life.age` and no `year`")
+        if len(self.ages or self.cohorts) * len(self.rates) > _MOST_QUOTES:
+            raise ValueError(f"a table may have {_MOST_QUOTES:,} cells; split this one")
+        return self
+
+    def cells(self) -> Iterator[AnnuityRequest]:
+        life = self.quote.life
+        rows: list[dict[str, Any]] = [
+            {"life": life.model_copy(update={"age": age, "date_of_birth": None})}
+            for age in self.ages
+        ]
+        rows += [{"year": cohort + int(life.age or 0)} for cohort in self.cohorts]
+        rates: list[Interest] = [*self.rates]
+        for row, interest in product(rows, rates or [self.quote.interest]):
+            yield self.quote.model_copy(update={**row, "interest": interest, "cash_flows": False})
+
+
+class AnnuityCell(Value):
+    age: float | None
+    year: int | None
+    interest: float | None
+    """Null on a curve."""
+
+
+class AnnuityTable(Record):
+    cells: list[AnnuityCell]
+    """By age or cohort, and within that by rate."""
+    forecast: str | None
+    assumptions: AnnuityTableRequest
+    warnings: list[Note]
+
+
+class _Desk:
+    """Quotes for one request, which share what they read and work out."""
+
+    def __init__(self, service: Service, tenant: str, count: int = 1) -> None:
+        self._count = count
+        self._sources = lru_cache(4)(
+            lambda forecast: Sources(service.engine, service.projections, tenant, forecast)
+        )
+        self._basis = lru_cache(4)(Sources.basis)
+
+    def quote(self, request: AnnuityRequest) -> AnnuityQuote:
+        sources = self._sources(request.forecast)
+        if sources.paths * self._count > _MOST_VALUES:
+            raise InvalidInputError(
+                f"On {sources.paths:,} paths one request may have "
+                f"{_MOST_VALUES // sources.paths:,} quotes. Split it, or use POST "
+                "/v1/valuations."
+            )
+        lives = dict(zip(("life", "second_life"), map(sources.pinned, request.lives), strict=False))
+        request = request.model_copy(update={"year": sources.year(request.year), **lives})
+        basis = self._basis(
+            sources, request.year, request.basis == "period", request.fractional == "constant_force"
+        )
+        return AnnuityQuote(
+            **vars(quote(request, basis)),
+            forecast=request.forecast,
+            assumptions=request,
+            warnings=sources.warnings,
+        )
 
 
 @router.post("")
@@ -58,20 +133,56 @@ def value_annuity(
     service: ServiceDep,
     request: Annotated[AnnuityRequest, Body(openapi_examples=examples.ANNUITY_BODIES)],
 ) -> AnnuityQuote:
-    """The value of a life annuity, with its distribution over the forecast's stored paths."""
-    life = request.life
-    if life.table:
-        value = pricing.on_table(request, life.table, life.age, request.levels)
-        return AnnuityQuote(**vars(value), forecast=None, assumptions=request)
-    forecast = FinishedForecast.find(service, tenant, request.forecast or "")
-    population = forecast.select(life.population, "/life/population")
-    projection = forecast.outlook(population).of_rates()
-    year = request.year or projection.first_year
-    value = pricing.on_projection(request, projection, life.age, year, request.levels)
-    filled = {"year": year, "life": life.model_copy(update={"population": population})}
-    return AnnuityQuote(
-        **vars(value),
-        forecast=forecast.job.id,
-        assumptions=request.model_copy(update=filled),
-        warnings=forecast.job.warnings,
+    """The value of an annuity or an assurance, with its distribution over the forecast's paths."""
+    return _Desk(service, tenant).quote(request)
+
+
+@router.post("/batch")
+def value_batch(
+    tenant: Tenant,
+    service: ServiceDep,
+    request: Annotated[BatchRequest, Body(openapi_examples=examples.BATCH_BODIES)],
+) -> Batch:
+    """Up to 1,000 quotes, in the order sent. One that is refused refuses the batch."""
+    desk, quotes = _Desk(service, tenant, len(request.quotes)), []
+    for position, each in enumerate(request.quotes):
+        try:
+            quotes.append(desk.quote(each))
+        except OutliveError as error:
+            where = f"/quotes/{position}"
+            raise type(error)(f"{where}: {error.detail}", where + (error.pointer or "")) from None
+    return Batch(quotes=quotes)
+
+
+@router.post("/table", response_model=AnnuityTable, responses=ALSO_CSV)
+def value_table(
+    tenant: Tenant,
+    service: ServiceDep,
+    request: Annotated[AnnuityTableRequest, Body(openapi_examples=examples.ANNUITY_TABLE_BODIES)],
+    as_csv: WantsCsv,
+) -> Response:
+    """One quote at several ages, or for several birth cohorts, and at several rates."""
+    asked = list(request.cells())
+    quotes = list(map(_Desk(service, tenant, len(asked)).quote, asked))
+    cells = [
+        AnnuityCell(
+            **vars(each),
+            age=terms.life.age,
+            year=terms.year,
+            interest=terms.interest if isinstance(terms.interest, float) else None,
+        )
+        for each, terms in ((each, each.assumptions) for each in quotes)
+    ]
+    first = quotes[0].assumptions
+    pinned = first.model_copy(update={"year": None} if request.cohorts else {})
+    table = AnnuityTable(
+        cells=cells,
+        forecast=first.forecast,
+        assumptions=request.model_copy(update={"quote": pinned}),
+        warnings=quotes[0].warnings,
     )
+    rows = [
+        {"age": c.age, "year": c.year, "interest": c.interest, **band_columns(c), "mean": c.mean}
+        for c in cells
+    ]
+    return answer(table, as_csv, lambda: [list(rows[0]), *(list(row.values()) for row in rows)])

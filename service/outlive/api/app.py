@@ -10,29 +10,33 @@ from outlive import __version__
 from outlive.api import (
     analyses,
     annuities,
+    base_tables,
     datasets,
     errors,
+    exports,
     forecast_views,
     forecasts,
     health,
+    instruments,
     jobs,
+    valuations,
 )
-from outlive.api.cache import ProjectionCache
 from outlive.api.service import Service
 from outlive.data.document import DatasetDocument
 from outlive.jobs.broker import Broker
 from outlive.problems import Problem
 from outlive.settings import Settings
+from outlive.store.cache import ProjectionCache
 from outlive.store.database import connect
 
 _DESCRIPTION = """\
-Upload deaths and exposures, forecast mortality with intervals, and value annuities on the paths.
+Upload deaths and exposures, forecast mortality with intervals, and price on the paths.
 
 A range is `[first, last]`, inclusive. A matrix is `[age][year]`. An age names the start of its
 interval. Unknown fields are refused, and errors are RFC 9457 problem details. The examples run in
 order: store the dataset `example`, forecast it, and then use that forecast's id.
 """
-_REQUEST_MB = 2  # for any body but a dataset's
+_REQUEST_MB = 2  # for any body but a dataset's or a book's
 
 Companion = Callable[[Service], AbstractContextManager[object]]
 """Something that runs for as long as the application does."""
@@ -69,7 +73,19 @@ def create_app(
     )
     errors.install(app)
     app.add_middleware(errors.BodyLimit, upload_mb=settings.max_upload_mb, other_mb=_REQUEST_MB)
-    for module in (datasets, forecasts, forecast_views, annuities, analyses, jobs, health):
+    for module in (
+        datasets,
+        forecasts,
+        forecast_views,
+        exports,
+        base_tables,
+        annuities,
+        instruments,
+        valuations,
+        analyses,
+        jobs,
+        health,
+    ):
         app.include_router(module.router)
     return app
 
@@ -81,11 +97,10 @@ def _problem(description: str) -> dict[str, Any]:
 
 class _Api(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """With the schema of the dataset body, which no route declares as a parameter."""
+        """With the schemas of the bodies that no route declares as a parameter."""
         document = super().openapi()
-        schema = DatasetDocument.model_json_schema(ref_template="#/components/schemas/{model}")
-        document["components"]["schemas"] |= {
-            **schema.pop("$defs"),
-            DatasetDocument.__name__: schema,
-        }
+        for model in (DatasetDocument, valuations.ValuationRequest):
+            schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
+            for name, each in {**schema.pop("$defs"), model.__name__: schema}.items():
+                document["components"]["schemas"].setdefault(name, each)
         return document

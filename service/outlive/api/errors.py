@@ -64,7 +64,8 @@ class BodyLimit:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        limit = self._upload_mb if "/v1/datasets/" in scope["path"] else self._other_mb
+        upload = "/v1/datasets/" in scope["path"] or scope["path"].endswith("/v1/valuations")
+        limit = self._upload_mb if upload else self._other_mb
         stated = dict(scope["headers"]).get(b"content-length", b"")
         size, received = int(stated) if stated.isdigit() else 0, 0
 

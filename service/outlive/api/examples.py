@@ -74,6 +74,64 @@ ANNUITY_BODIES: dict[str, Any] = {
     },
 }
 
+_QUOTE = ANNUITY_BODIES["forecast"]["value"]
+
+TABLE_BODY: dict[str, Any] = {"first_age": 97, "q": [0.3, 0.35, 0.4, 1], "year": 2012}
+
+BATCH_BODIES: dict[str, Any] = {
+    "two": {
+        "summary": "An annuity and a term assurance",
+        "value": {"quotes": [_QUOTE, _QUOTE | {"benefit": "assurance", "term": 10}]},
+    }
+}
+
+ANNUITY_TABLE_BODIES: dict[str, Any] = {
+    "ages": {
+        "summary": "Ages by rates",
+        "value": {"quote": _QUOTE, "ages": [60, 65, 70], "rates": [0.02, 0.04]},
+    },
+    "cohorts": {
+        "summary": "Birth cohorts, each from 65",
+        "value": {"quote": _QUOTE, "cohorts": [1960, 1970]},
+    },
+}
+
+_SWAP = {"type": "swap", "population": POPULATION, "age": 65, "term": 25}
+
+INSTRUMENT_BODIES: dict[str, Any] = {
+    "survivor_bond": {
+        "summary": "A bond of the EIB/BNP kind",
+        "value": {
+            "forecast": JOB_ID,
+            "interest": 0.04,
+            "instrument": _SWAP | {"type": "survivor_bond", "coupon": 50},
+        },
+    },
+    "swap": {
+        "summary": "The fair fixed leg of a swap, with a price of risk",
+        "value": {
+            "forecast": JOB_ID,
+            "interest": 0.04,
+            "instrument": _SWAP,
+            "risk": {"price_of_risk": 0.2},
+        },
+    },
+}
+
+VALUATION_BODY: dict[str, Any] = {
+    "forecast": JOB_ID,
+    "interest": 0.04,
+    "defaults": {"frequency": 12},
+    "policies": [
+        {"id": "A1", "life": {"age": 66.5}, "amount": 12000},
+        {"id": "A2", "life": {"date_of_birth": "1940-03-15"}, "amount": 8000, "guarantee": 5},
+    ],
+}
+
+HEDGE_BODIES: dict[str, Any] = {
+    "swap": {"summary": "With one swap", "value": {"instruments": [_SWAP]}}
+}
+
 ANALYSIS_BODIES: dict[str, Any] = {
     "cointegration": {
         "summary": "Johansen's tests on the log rates of two age groups",

@@ -1,15 +1,11 @@
 """Routes that read a finished forecast."""
 
-from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
-import orjson
 from fastapi import APIRouter, Depends, Query, Response
-from fastapi.responses import StreamingResponse
 from pydantic import Field, model_validator
 
 from outlive.api import formats
-from outlive.api.finished import FinishedForecast
 from outlive.api.formats import ALSO_CSV, Rows, WantsCsv, answer, band_columns, column_rows
 from outlive.api.job_views import JobId
 from outlive.api.queries import (
@@ -21,10 +17,11 @@ from outlive.api.queries import (
     to_range,
 )
 from outlive.api.service import ServiceDep, Tenant
-from outlive.forecasting import scenarios, views
+from outlive.forecasting import views
 from outlive.forecasting.factors import series_name
 from outlive.forecasting.fit_report import FitReport
 from outlive.forecasting.projection import with_factors
+from outlive.jobs.finished import FinishedForecast
 from outlive.jobs.forecasts import DYNAMICS
 from outlive.records import Record
 from outlive.timeseries.reports import DynamicsReport
@@ -33,7 +30,7 @@ router = APIRouter(prefix="/v1/forecasts/{id}", tags=["forecasts"])
 
 
 def _finished(tenant: Tenant, service: ServiceDep, id: JobId) -> FinishedForecast:
-    return FinishedForecast.find(service, tenant, id)
+    return FinishedForecast.find(service.engine, service.projections, tenant, id)
 
 
 Finished = Annotated[FinishedForecast, Depends(_finished)]
@@ -72,13 +69,6 @@ class LifeTableQuery(PopulationQuery):
         if self.year is not None and self.cohort is not None:
             raise ValueError("give `year` or `cohort`, not both")
         return self
-
-
-class ScenariosQuery(CellsQuery):
-    measure: Literal["m", "q", "factors"] | None = None
-    """By default m, or for a series its values."""
-    paths: int | None = Field(None, ge=1, examples=[10])
-    """Only the first so many paths."""
 
 
 @router.get("/fit", response_model=FitReport, responses=ALSO_CSV)
@@ -178,52 +168,3 @@ def get_life_table(
     return answer(
         table, as_csv, lambda: column_rows({"age": table.ages, "year": table.years, **columns})
     )
-
-
-_NDJSON = "application/x-ndjson"
-
-
-@router.get(
-    "/scenarios",
-    response_class=StreamingResponse,
-    responses={
-        200: {"content": {kind: {"schema": {"type": "string"}} for kind in (_NDJSON, "text/csv")}}
-    },
-)
-def stream_scenarios(
-    forecast: Finished, query: Annotated[ScenariosQuery, Query()], as_csv: WantsCsv
-) -> StreamingResponse:
-    """The simulated paths, streamed.
-
-    Each line of JSON is one path: `{path, ages, years, values}` with values as [age][year], or
-    with `factors` in place of `ages`. The CSV has a row for each path and age, and a column for
-    each year.
-    """
-    found = scenarios.select(
-        forecast.outlook(query.population),
-        query.measure,
-        to_range(query.ages),
-        to_range(query.years),
-        query.paths,
-    )
-
-    def lines() -> Iterator[bytes | str]:
-        if as_csv:
-            yield formats.to_csv([["path", found.axis.removesuffix("s"), *found.years]])
-        for block in found.blocks:
-            if as_csv:
-                yield formats.to_csv(
-                    [path, label, *row]
-                    for path, values in block
-                    for label, row in zip(found.labels, values.tolist(), strict=True)
-                )
-            else:
-                yield b"".join(
-                    orjson.dumps(
-                        {"path": path, found.axis: found.labels, "years": found.years, "values": v},
-                        option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE,
-                    )
-                    for path, v in block
-                )
-
-    return StreamingResponse(lines(), media_type="text/csv" if as_csv else _NDJSON)

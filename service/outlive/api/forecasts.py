@@ -29,7 +29,7 @@ async def create_forecast(
     response: Response,
 ) -> ForecastJob:
     """Fit a model and its dynamics, and simulate paths. What can be refused is refused at once."""
-    return ForecastJob(**await submit(service, tenant, KIND, request, wait, response))
+    return ForecastJob(**await submit(service, tenant, KIND, request.prepare, wait, response))
 
 
 @router.get("")

@@ -7,17 +7,19 @@ from typing import Annotated, Any
 
 from fastapi import Depends, Request, Response
 
-from outlive.forecasting.bands import MatrixBand, SeriesBand
+from outlive.forecasting.bands import MatrixBand, NumberBand, SeriesBand
 from outlive.records import Record
 
 Rows = Iterable[Sequence[Any]]
+JSON, CSV = "application/json", "text/csv"
 
 ALSO_CSV: dict[int | str, dict[str, Any]] = {
-    200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
+    200: {"content": {CSV: {"schema": {"type": "string"}}}}
 }
 
 
-async def _wants_csv(request: Request) -> bool:
+def preferred(request: Request, *offered: str) -> str:
+    """The media type that the Accept header weighs most; the first, among equals."""
     weights = {}
     for item in request.headers.get("accept", "").lower().replace(" ", "").split(","):
         kind, *parameters = item.split(";")
@@ -25,7 +27,11 @@ async def _wants_csv(request: Request) -> bool:
             weights[kind] = next((float(p[2:]) for p in parameters if p.startswith("q=")), 1.0)
         except ValueError:
             continue
-    return weights.get("text/csv", 0) > weights.get("application/json", 0)
+    return max(offered, key=lambda kind: weights.get(kind, 0))
+
+
+async def _wants_csv(request: Request) -> bool:
+    return preferred(request, JSON, CSV) == CSV
 
 
 WantsCsv = Annotated[bool, Depends(_wants_csv)]
@@ -34,8 +40,8 @@ WantsCsv = Annotated[bool, Depends(_wants_csv)]
 def answer(record: Record, as_csv: bool, rows: Callable[[], Rows]) -> Response:
     headers = {"Vary": "Accept"}
     if as_csv:
-        return Response(to_csv(rows()), headers=headers, media_type="text/csv")
-    return Response(record.model_dump_json(), headers=headers, media_type="application/json")
+        return Response(to_csv(rows()), headers=headers, media_type=CSV)
+    return Response(record.model_dump_json(), headers=headers, media_type=JSON)
 
 
 def to_csv(rows: Rows) -> str:
@@ -51,8 +57,8 @@ def _cell(value: Any) -> Any:
     return value if value == value else None
 
 
-def band_columns(band: SeriesBand | MatrixBand) -> dict[str, Any]:
-    columns = {"central": band.central}
+def band_columns(band: NumberBand | SeriesBand | MatrixBand) -> dict[str, Any]:
+    columns: dict[str, Any] = {"central": band.central}
     for interval in band.intervals:
         percent = f"{interval.level * 100:.10g}"
         columns |= {f"lower_{percent}": interval.lower, f"upper_{percent}": interval.upper}

@@ -3,20 +3,20 @@
 import asyncio
 import re
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, Path, Response
 from fastapi.concurrency import run_in_threadpool
+from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
 from outlive.api import examples
 from outlive.api.service import Service
-from outlive.jobs.inputs import Inputs
 from outlive.problems import Problem
-from outlive.records import Note, Record
+from outlive.records import Note, Options, Record
 from outlive.store import jobs
 from outlive.store.jobs import Status, StoredJob
 
@@ -28,8 +28,18 @@ JobId = Annotated[str, Path(description="The job's id.", examples=[examples.JOB_
 _ROUTES = {
     "forecast": (
         "/v1/forecasts",
-        ("fit", "dynamics", "factors", "rates", "life-expectancy", "life-table", "scenarios"),
+        (
+            "fit",
+            "dynamics",
+            "factors",
+            "rates",
+            "life-expectancy",
+            "life-table",
+            "projected-table",
+            "scenarios",
+        ),
     ),
+    "valuation": ("/v1/valuations", ("policies", "hedge")),
     "analysis": ("/v1/analyses", ()),
 }
 
@@ -96,14 +106,18 @@ async def submit(
     service: Service,
     tenant: str,
     kind: str,
-    request: Inputs,
+    prepare: Callable[[Connection, str], tuple[Options, list[Note]]],
     wait: float,
     response: Response,
+    attached: Mapping[str, bytes] | None = None,
 ) -> dict[str, Any]:
+    """`prepare` gives the spec for a tenant. `attached` is any input too bulky for a spec."""
+
     def accept() -> StoredJob:
         with service.engine.begin() as connection:
             resend = service.settings.lease_seconds / 2
-            job = jobs.add(connection, tenant, kind, *request.prepare(connection, tenant), resend)
+            job = jobs.add(connection, tenant, kind, *prepare(connection, tenant), resend)
+            jobs.attach(connection, job, attached or {})
         service.broker.wake(job.id)
         return job
 

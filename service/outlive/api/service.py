@@ -9,10 +9,10 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from sqlalchemy import Engine
 
-from outlive.api.cache import ProjectionCache
 from outlive.jobs.broker import Broker
 from outlive.settings import Settings
 from outlive.store import keys
+from outlive.store.cache import ProjectionCache
 
 LOCAL_TENANT = "local"  # owns whatever is stored without a key
 

@@ -38,6 +38,9 @@ class CauseTotal(Mortality):
     def fitted_ages(self) -> tuple[int, int]:
         return self._first.fitted_ages
 
+    def modelled_in(self, year: int, ages: Ints) -> Floats:
+        return np.asarray(sum(part.modelled_in(year, ages) for part, _ in self._parts))
+
     def unclosed(self, paths: slice | None) -> RatesOf:
         parts = [(part.unclosed(paths), weight) for part, weight in self._parts if weight]
 

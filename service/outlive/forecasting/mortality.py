@@ -75,6 +75,16 @@ class Mortality(Outlook):
     def unclosed(self, paths: slice | None) -> RatesOf:
         """Rates at fitted ages on these paths, or with None on the one that has no shocks."""
 
+    @abstractmethod
+    def modelled_in(self, year: int, ages: Ints) -> Floats:
+        """Rates at fitted ages in a fitted year: the model's, moved as the jump-off moves them."""
+
+    def rates_in(self, year: int, ages: Ints) -> Floats:
+        """The rates of one year, past or future, from which later improvements are measured."""
+        if year >= self.first_year:
+            return self.on_paths(None)(self.steps((year, year)), ages)[:, 0, 0]
+        return self.closed(self.modelled_in(year, self.source_ages(ages)), ages)
+
     def exact_bounds(self, steps: slice, ages: Ints, tails: Floats) -> Floats | None:
         """Quantiles [age, year, ...] at fitted ages, if there is a quicker way than the paths."""
         return None

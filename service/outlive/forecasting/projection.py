@@ -121,6 +121,17 @@ class RateProjection(Projection, Mortality):
 
         return rates
 
+    def modelled_in(self, year: int, ages: Ints) -> Floats:
+        usable = self.past_years[
+            ~np.isnan(self.history[0]) & (self.past_years >= self.model.trend_from)
+        ]
+        if year not in usable:
+            raise InvalidInputError(
+                f"The forecast knows of improvements only from {usable[0]}, not {year}. Fit "
+                "earlier years, or use a later table."
+            )
+        return self._fitted_rates(self.history[:, year - self.first_year], ages)
+
     def exact_bounds(self, steps: slice, ages: Ints, tails: Floats) -> Floats | None:
         """Where a rate is monotone in one factor, its quantiles are at the factor's."""
         monotone = isinstance(self.model, RateModel) and self.model.log_linear

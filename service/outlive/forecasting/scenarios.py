@@ -7,10 +7,13 @@ from typing import Literal
 
 import numpy as np
 
-from outlive.arrays import Floats
+from outlive.actuarial.life_table import LAST_AGE
+from outlive.arrays import Floats, Ints
 from outlive.errors import InvalidInputError
 from outlive.forecasting.mortality import Mortality, Outlook, probabilities
 from outlive.forecasting.projection import with_factors
+
+Measure = Literal["m", "q", "survival", "factors"]
 
 
 @dataclass(frozen=True)
@@ -18,12 +21,13 @@ class Scenarios:
     axis: Literal["ages", "factors"]
     labels: list[int] | list[str]
     years: list[int]
+    paths: int
     blocks: Iterator[list[tuple[int, Floats]]]  # paths by number, each as [label, year]
 
 
 def select(
     projection: Outlook,
-    measure: Literal["m", "q", "factors"] | None,
+    measure: Measure | None,
     ages: tuple[int, int] | None,
     years: tuple[int, int] | None,
     paths: int | None,
@@ -35,6 +39,8 @@ def select(
     if by_age:
         single = projection.of_rates().ages(ages)
         labels = single.tolist()
+        if measure == "survival":
+            projection.of_rates().require_all_causes()
     elif ages:
         raise InvalidInputError("Factors have no ages. Leave `ages` out.")
     else:
@@ -44,13 +50,31 @@ def select(
     def expand(chunk: slice) -> Floats:
         if not by_age:
             return np.stack(list(modelled.parameters(modelled.paths.values(steps, chunk)).values()))
+        if measure == "survival":
+            return _survival(projection.of_rates(), chunk, steps, single)
         rates = projection.of_rates().on_paths(chunk)(steps, single)
         return probabilities(rates, single[-1]) if measure == "q" else rates
 
     def blocks() -> Iterator[list[tuple[int, Floats]]]:
         numbers = count()
-        for chunk in projection.chunks(steps, len(labels), paths):
+        for chunk in projection.chunks(
+            steps, LAST_AGE if measure == "survival" else len(labels), paths
+        ):
             yield [(next(numbers), path) for path in np.moveaxis(expand(chunk), -1, 0).copy()]
 
     axis: Literal["ages", "factors"] = "ages" if by_age else "factors"
-    return Scenarios(axis, labels, projection.years[steps].tolist(), blocks())
+    return Scenarios(
+        axis,
+        labels,
+        projection.years[steps].tolist(),
+        min(paths or projection.path_count, projection.path_count),
+        blocks(),
+    )
+
+
+def _survival(mortality: Mortality, chunk: slice, steps: slice, ages: Ints) -> Floats:
+    """[age at the start, year, path]"""
+    q = probabilities(mortality.on_paths(chunk)(steps, np.arange(ages[0], LAST_AGE + 1)), LAST_AGE)
+    years = np.arange(q.shape[1])
+    reached = np.minimum(ages[:, None] + years, LAST_AGE)
+    return np.cumprod(1 - q[reached - ages[0], years], axis=1)

@@ -24,14 +24,14 @@ _MODEL: TypeAdapter[AnyModel] = TypeAdapter(AnyModel)
 
 def pack_population(population: Population) -> bytes:
     if isinstance(population, Series):
-        return _pack({}, vars(population))
+        return pack({}, vars(population))
     arrays = {name: each for name, each in vars(population).items() if name not in ("sex", "cause")}
     cause = population.cause and population.cause.model_dump(mode="json")
-    return _pack({"sex": population.sex, "cause": cause}, arrays)
+    return pack({"sex": population.sex, "cause": cause}, arrays)
 
 
 def unpack_population(content: bytes) -> Population:
-    header, arrays = _unpack(content)
+    header, arrays = unpack(content)
     if "sex" not in header:
         return Series(**arrays)
     return Surface(**arrays, sex=header["sex"], cause=header["cause"] and Cause(**header["cause"]))
@@ -58,7 +58,7 @@ def pack_projection(projection: Projection) -> bytes:
             groups["refits"] = {"offsets": projection.refits.offsets}
         if projection.age_walks:
             groups["age_walks"] = vars(projection.age_walks)
-    return _pack(
+    return pack(
         header,
         {
             f"{group}.{name}": each
@@ -69,7 +69,7 @@ def pack_projection(projection: Projection) -> bytes:
 
 
 def unpack_projection(content: bytes) -> Projection:
-    header, arrays = _unpack(content)
+    header, arrays = unpack(content)
 
     def group(prefix: str) -> Arrays:
         return {
@@ -98,7 +98,7 @@ def unpack_projection(content: bytes) -> Projection:
     )
 
 
-def _pack(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
+def pack(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
     text = json.dumps({"format": FORMAT_VERSION, **header}).encode()
     given = {name: array for name, array in arrays.items() if array is not None}
     buffer = io.BytesIO()
@@ -106,7 +106,7 @@ def _pack(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
-def _unpack(content: bytes) -> tuple[dict[str, Any], Arrays]:
+def unpack(content: bytes) -> tuple[dict[str, Any], Arrays]:
     with np.load(io.BytesIO(content), allow_pickle=False) as stored:
         arrays = dict(stored)
     header = json.loads(arrays.pop("header").tobytes())

@@ -3,7 +3,7 @@
 import re
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, Literal
 
@@ -124,6 +124,17 @@ def cancel(connection: Connection, tenant: str, job_id: str) -> StoredJob:
 
 def artifact(connection: Connection, job: StoredJob, name: str) -> bytes:
     job.require_success()
+    return attached(connection, job, name)
+
+
+def attach(connection: Connection, job: StoredJob, contents: Mapping[str, bytes]) -> None:
+    for name, content in contents.items():
+        connection.execute(
+            insert(artifacts).values(job_id=job.id, tenant=job.tenant, name=name, content=content)
+        )
+
+
+def attached(connection: Connection, job: StoredJob, name: str) -> bytes:
     query = select(artifacts.c.content).where(
         artifacts.c.tenant == job.tenant, artifacts.c.job_id == job.id, artifacts.c.name == name
     )

@@ -57,6 +57,17 @@ populations = Table(
     ),
 )
 
+base_tables = Table(
+    "base_tables",
+    metadata,
+    Column("tenant", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("table", JSON, nullable=False),
+    Column("notes", JSON, nullable=False),
+    Column("created_at", Moment, nullable=False),
+)
+
 jobs = Table(
     "jobs",
     metadata,
@@ -81,7 +92,7 @@ jobs = Table(
     Index("ix_jobs_due_at", "due_at"),
 )
 
-# The bulky parts of a job's result, each read by itself.
+# The bulky parts of a job's input and result, each read by itself.
 artifacts = Table(
     "artifacts",
     metadata,

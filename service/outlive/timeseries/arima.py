@@ -10,7 +10,7 @@ from pydantic import Field
 from outlive.arrays import Floats
 from outlive.timeseries.arima_equation import Equation, Estimates, to_system
 from outlive.timeseries.arima_order import by_criterion, by_pandit_wu, differences
-from outlive.timeseries.arma import ArmaFits, Method
+from outlive.timeseries.arma import ArmaFits, Method, trend_terms
 from outlive.timeseries.base import Dynamics, FittedDynamics, require_years
 from outlive.timeseries.diagnostics import ResidualLags, diagnose
 from outlive.timeseries.panel import Panel
@@ -114,9 +114,8 @@ class Arima(Dynamics):
 
     def _fits(self, series: Floats, d: int) -> ArmaFits:
         response = np.diff(series, d)
-        time = np.arange(1.0 - len(response), 1)  # 0 in the last year
         powers = max(0, 1 + self.drift - d)
-        return ArmaFits(response, np.vander(time, powers, increasing=True), self.method)
+        return ArmaFits(response, trend_terms(len(response), powers), self.method)
 
 
 def _correlation(residuals: Floats) -> Floats:

@@ -142,7 +142,8 @@ class Arma:
 
     def refit(self, response: Floats) -> "Arma":
         """On other values. These coefficients stay if the new ones would be unsound."""
-        moved = replace(self, data=np.column_stack([response, self.data[:, 1:]]))
+        regressors = trend_terms(len(response), len(self.coefficients))
+        moved = replace(self, data=np.column_stack([response, regressors]))
         return better if (better := moved.improved()).sound else moved
 
     def alternatives(self) -> tuple[list["Arma"], Floats]:
@@ -218,6 +219,11 @@ class ArmaFits:
                 for common in ([1, 0.8], [1, -0.8])
             ]
         return starts
+
+
+def trend_terms(years: int, powers: int) -> Floats:
+    """The first so many of 1 and t, with t = 0 in the last year."""
+    return np.vander(np.arange(1.0 - years, 1), powers, increasing=True)
 
 
 def largest_root(ar: Floats, ma: Floats) -> Floats:

@@ -1,32 +1,38 @@
 """A forecast that has succeeded, and the way to its stored parts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from outlive.api.job_views import read
-from outlive.api.service import Service
+from sqlalchemy import Engine
+
 from outlive.forecasting.cause_totals import CauseTotal, Weights
 from outlive.forecasting.fit_report import FitReport
 from outlive.forecasting.mortality import Outlook
 from outlive.forecasting.projection import with_factors
 from outlive.jobs.forecasts import FIT, KIND, PROJECTION, ForecastSpec
 from outlive.store import jobs
+from outlive.store.cache import ProjectionCache
 from outlive.store.jobs import StoredJob
 
 
 @dataclass(frozen=True)
 class FinishedForecast:
-    service: Service
+    engine: Engine
+    cache: ProjectionCache
     job: StoredJob
     spec: ForecastSpec
+    outlooks: dict[str, Outlook] = field(default_factory=dict)  # those read so far
 
     @classmethod
-    def find(cls, service: Service, tenant: str, job_id: str) -> "FinishedForecast":
-        job = read(service, tenant, job_id, KIND)
+    def find(
+        cls, engine: Engine, cache: ProjectionCache, tenant: str, job_id: str
+    ) -> "FinishedForecast":
+        with engine.connect() as connection:
+            job = jobs.get(connection, tenant, job_id, KIND)
         job.require_success()
-        return cls(service, job, ForecastSpec.model_validate(job.spec))
+        return cls(engine, cache, job, ForecastSpec.model_validate(job.spec))
 
     def artifact(self, name: str) -> bytes:
-        with self.service.engine.connect() as connection:
+        with self.engine.connect() as connection:
             return jobs.artifact(connection, self.job, name)
 
     @property
@@ -34,15 +40,23 @@ class FinishedForecast:
         totals: Weights = (self.job.result or {})["totals"]
         return totals
 
+    @property
+    def first_year(self) -> int:
+        return int((self.job.result or {})["years"][0])
+
     def select(self, population: str | None, pointer: str | None = None) -> str:
         return self.spec.select(population, self.totals, pointer)
 
     def outlook(self, population: str | None) -> Outlook:
         chosen = self.select(population)
-        if chosen in self.totals:
-            return CauseTotal.of(self.totals[chosen], self.outlook)
-        name = PROJECTION.format(chosen)
-        return self.service.projections.get((self.job.id, name), lambda: self.artifact(name))
+        if chosen not in self.outlooks:
+            name = PROJECTION.format(chosen)
+            self.outlooks[chosen] = (
+                CauseTotal.of(self.totals[chosen], self.outlook)
+                if chosen in self.totals
+                else self.cache.get((self.job.id, name), lambda: self.artifact(name))
+            )
+        return self.outlooks[chosen]
 
     def fit(self, population: str | None) -> FitReport:
         if (chosen := self.select(population)) in self.totals:

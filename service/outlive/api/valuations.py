@@ -1,0 +1,180 @@
+"""Routes that submit and show valuations of a book, and that hedge one."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import Field
+
+from outlive.api import bodies, examples
+from outlive.api.formats import ALSO_CSV, WantsCsv, answer
+from outlive.api.job_views import Job, JobId, Wait, read, shown, submit, submitted
+from outlive.api.jobs import JobsQuery, job_page
+from outlive.api.paging import Page, PageQuery, page
+from outlive.api.service import ServiceDep, Tenant
+from outlive.errors import about
+from outlive.jobs import valuations
+from outlive.jobs.pricing_sources import Sources
+from outlive.jobs.valuations import KIND, Prepared, ValuationResult, ValuationSpec
+from outlive.pricing.hedges import Hedge, hedge
+from outlive.pricing.policy_files import PolicyFileOptions, Row, read_policies
+from outlive.pricing.prices import AnyInstrument
+from outlive.records import Note, Options, Record
+from outlive.store import jobs
+from outlive.store.formats import unpack
+
+router = APIRouter(prefix="/v1/valuations", tags=["prices"])
+_PARTS = {
+    "policies": "A CSV file or a workbook, with a policy on each row.",
+    "request": "The rest of the request, as JSON.",
+}
+
+
+class ValuationRequest(ValuationSpec):
+    policies: list[Any]
+    """Each has the terms and lives of a quote, and may have an `id`. A life may have a `sex`."""
+
+
+class ValuationJob(Job):
+    spec: ValuationSpec  # type: ignore[assignment]
+    result: ValuationResult | None  # type: ignore[assignment]
+
+
+class PolicyValue(Record):
+    line: int
+    """In the file; or the place in `policies`, from 0."""
+    id: str | None
+    central: float
+    mean: float
+    standard_deviation: float
+
+
+class PoliciesQuery(PageQuery):
+    cursor: str | None = Field(None, pattern="^[0-9]{1,9}$")
+
+
+class HedgeRequest(Options):
+    instruments: list[AnyInstrument] = Field(min_length=1, max_length=20)
+
+
+@router.post(
+    "",
+    status_code=202,
+    responses=submitted(ValuationJob),
+    openapi_extra=bodies.described(ValuationRequest, examples.VALUATION_BODY, _PARTS),
+)
+async def create_valuation(
+    tenant: Tenant,
+    service: ServiceDep,
+    options: Annotated[PolicyFileOptions, Query()],
+    wait: Wait,
+    request: Request,
+    response: Response,
+) -> ValuationJob:
+    """Value a book of policies, with its risk and its capital. Every row is checked at once."""
+    body = await bodies.fetched(request, _PARTS, options)
+
+    def prepare() -> Prepared:
+        rows: Iterable[Row]
+        notes: list[Note]
+        if isinstance(body, bytes):
+            sent = bodies.validated(body, ValuationRequest)
+            spec, place = (
+                ValuationSpec(**{name: getattr(sent, name) for name in ValuationSpec.model_fields}),
+                "Policy",
+            )
+            rows, notes = (
+                enumerate(
+                    each if isinstance(each, dict) else "it is not an object"
+                    for each in sent.policies
+                ),
+                [],
+            )
+        else:
+            spec, place = (
+                bodies.validated(bodies.only(body, "request").content, ValuationSpec),
+                "Line",
+            )
+            with about("policies"):
+                rows, notes = read_policies(bodies.only(body, "policies").content, options)
+        sources = Sources(service.engine, service.projections, tenant, spec.forecast)
+        found = valuations.prepare(spec, rows, sources, tenant, place)
+        return found._replace(notes=[*notes, *found.notes])
+
+    spec, notes, policies = await run_in_threadpool(prepare)
+    attached = {valuations.POLICIES: policies}
+    return ValuationJob(
+        **await submit(service, tenant, KIND, lambda *_: (spec, notes), wait, response, attached)
+    )
+
+
+@router.get("")
+def list_valuations(
+    tenant: Tenant, service: ServiceDep, query: Annotated[JobsQuery, Query()]
+) -> Page[Job]:
+    """Valuation jobs, newest first."""
+    return job_page(service, tenant, query, KIND)
+
+
+@router.get("/{id}")
+def get_valuation(tenant: Tenant, service: ServiceDep, id: JobId) -> ValuationJob:
+    """A valuation's status, and the book's value, risk, capital and cash flows."""
+    return ValuationJob(**shown(read(service, tenant, id, KIND)))
+
+
+@router.get("/{id}/policies", response_model=Page[PolicyValue], responses=ALSO_CSV)
+def get_policy_values(
+    tenant: Tenant,
+    service: ServiceDep,
+    id: JobId,
+    query: Annotated[PoliciesQuery, Query()],
+    as_csv: WantsCsv,
+) -> Response:
+    """Each policy's value, in the order sent. The CSV has them all, on one page."""
+    with service.engine.connect() as connection:
+        job = jobs.get(connection, tenant, id, KIND)
+        header, stored = unpack(jobs.artifact(connection, job, valuations.VALUES))
+    lines, names = stored["lines"], list(PolicyValue.model_fields)
+
+    def rows(chosen: slice) -> Iterable[tuple[Any, ...]]:
+        return zip(
+            lines[chosen].tolist(),
+            header["ids"][chosen],
+            *stored["values"][chosen].T.tolist(),
+            strict=True,
+        )
+
+    start = int(lines.searchsorted(int(query.cursor or -1), "right"))
+    found = [
+        PolicyValue(**dict(zip(names, row, strict=True)))
+        for row in rows(slice(start, start + query.limit + 1))
+    ]
+    return answer(
+        page(found, query, lambda each: each.line), as_csv, lambda: [names, *rows(slice(None))]
+    )
+
+
+@router.post("/{id}/hedge")
+def hedge_valuation(
+    tenant: Tenant,
+    service: ServiceDep,
+    id: JobId,
+    request: Annotated[HedgeRequest, Body(openapi_examples=examples.HEDGE_BODIES)],
+) -> Hedge:
+    """The holdings of these instruments that take most variance out of the book."""
+    with service.engine.connect() as connection:
+        job = jobs.get(connection, tenant, id, KIND)
+        totals = unpack(jobs.artifact(connection, job, valuations.TOTALS))[1]["totals"]
+    spec, result = (
+        ValuationSpec.model_validate(job.spec),
+        ValuationResult.model_validate(job.result),
+    )
+    market = Sources(service.engine, service.projections, tenant, spec.forecast).market(spec)
+    return hedge(
+        totals,
+        result.chance_risk.standard_deviation,
+        result.populations,
+        request.instruments,
+        market,
+    )

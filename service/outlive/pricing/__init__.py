@@ -1,0 +1,1 @@
+"""Annuities, books, instruments and capital, on a forecast's stored paths."""
