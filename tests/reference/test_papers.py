@@ -1,5 +1,6 @@
 """The figures in the papers, as docs/replication.md sets them out."""
 
+import numpy as np
 import pytest
 
 from scripts.replication import Replication
@@ -48,3 +49,15 @@ def test_ntamjokouen_tables_4_1_and_4_5(ours):
     found = ours.ntamjokouen_tables_4_1_and_4_5()
     assert found["standard deviations"][0] == pytest.approx(2.42, abs=0.005)
     assert found["trace"][0] == pytest.approx(122.19, abs=0.005)
+
+
+def test_ntamjokouen_tables_2_11_and_2_12(ours):
+    """The paper's orderings hold; and each value is a little below that of a certain lifetime."""
+    found = {name: np.array(each) for name, each in ours.ntamjokouen_tables_2_11_and_2_12().items()}
+    assert all((np.diff(each) > 0).all() for each in found.values())
+    force = np.log(1.04 / 1.02)
+    for sex in ("canada/female", "canada/male"):
+        for dynamics in ("arima", "var"):
+            certain = -np.expm1(-force * found[f"{sex} {dynamics} lifetime"]) / force
+            assert found[f"{sex} {dynamics} annuity"] / certain == pytest.approx(0.965, abs=0.02)
+            assert (found[f"{sex} vecm annuity"] > found[f"{sex} {dynamics} annuity"]).all()
