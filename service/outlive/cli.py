@@ -1,17 +1,21 @@
 """The `outlive` command. Each subcommand imports what it needs, so that --help is instant."""
 
 import json
-import logging
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from outlive import logs
 from outlive.errors import InvalidInputError, OutliveError
 
 if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
     from outlive.settings import Settings
 
 app = typer.Typer(
@@ -71,16 +75,39 @@ def migrate(data_dir: DataDir = None) -> None:
 
 
 @keys.command("create")
-def create_key(tenant: str, data_dir: DataDir = None) -> None:
+def create_key(
+    tenant: str,
+    read_only: Annotated[
+        bool, typer.Option("--read-only", help="It may only read and quote.")
+    ] = False,
+    data_dir: DataDir = None,
+) -> None:
     """Print a new key for a tenant. It cannot be shown again."""
-    from outlive.store import database
     from outlive.store.keys import create
 
-    with database.connect(_settings(data_dir).database).begin() as connection:
-        if not database.is_migrated(connection):
-            raise InvalidInputError("The database is not up to date. Run `outlive migrate`.")
-        key = create(connection, tenant)
+    with _transaction(data_dir) as connection:
+        key = create(connection, tenant, read_only)
     print(key)
+
+
+@keys.command("list")
+def list_keys(data_dir: DataDir = None) -> None:
+    """Print each key's id, tenant, state and date."""
+    from outlive.store.keys import every
+
+    with _transaction(data_dir) as connection:
+        for key in every(connection):
+            state = "revoked" if key.revoked_at else "read-only" if key.read_only else "read-write"
+            print(key.id, key.tenant, state, key.created_at.date(), sep="\t")
+
+
+@keys.command("revoke")
+def revoke_key(id_or_key: str, data_dir: DataDir = None) -> None:
+    """Stop a key working, at once."""
+    from outlive.store.keys import revoke
+
+    with _transaction(data_dir) as connection:
+        revoke(connection, id_or_key)
 
 
 @app.command()
@@ -97,6 +124,16 @@ def openapi() -> None:
     from outlive.api.app import create_app
 
     print(json.dumps(create_app(_settings(None)).openapi(), indent=1))
+
+
+@contextmanager
+def _transaction(data_dir: Path | None) -> Iterator["Connection"]:
+    from outlive.store import database
+
+    with database.connect(_settings(data_dir).database).begin() as connection:
+        if not database.is_migrated(connection):
+            raise InvalidInputError("The database is not up to date. Run `outlive migrate`.")
+        yield connection
 
 
 def _settings(data_dir: Path | None) -> "Settings":
@@ -116,7 +153,7 @@ def main() -> None:
     # Processes are the unit of parallelism here; BLAS threads would only contend with them.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    logs.configure()
     try:
         app()
     except (OutliveError, OSError) as error:

@@ -21,6 +21,14 @@ class TooLargeError(OutliveError):
     """The input is past a stated limit on its size."""
 
 
+class LimitError(OutliveError):
+    """The tenant has reached a limit, and may try again after so many seconds."""
+
+    def __init__(self, detail: str, retry_seconds: int) -> None:
+        super().__init__(detail)
+        self.retry_seconds = retry_seconds
+
+
 class FitError(OutliveError):
     """The input looked usable, but gave no estimate that can be trusted."""
 

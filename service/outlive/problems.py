@@ -4,8 +4,15 @@ from http import HTTPStatus
 
 from pydantic import Field
 
-from outlive.errors import ConflictError, NotFoundError, OutliveError, TooLargeError
+from outlive.errors import ConflictError, LimitError, NotFoundError, OutliveError, TooLargeError
 from outlive.records import Record
+
+_STATUSES: dict[type, int] = {
+    NotFoundError: 404,
+    ConflictError: 409,
+    TooLargeError: 413,
+    LimitError: 429,
+}
 
 
 class FieldError(Record):
@@ -30,7 +37,7 @@ class Problem(Record):
 
     @classmethod
     def from_error(cls, error: OutliveError) -> "Problem":
-        status = {NotFoundError: 404, ConflictError: 409, TooLargeError: 413}.get(type(error), 422)
+        status = _STATUSES.get(type(error), 422)
         detail = error.detail.encode(errors="replace").decode()  # it may quote broken text
         at_fault = [FieldError(pointer=error.pointer, detail=detail)] if error.pointer else []
         return cls.of(status, detail, at_fault)

@@ -1,10 +1,11 @@
 """How the service is deployed, from OUTLIVE_* environment variables."""
 
+from ipaddress import IPv4Network, IPv6Network
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, SecretStr, model_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 
 class Settings(BaseSettings):
@@ -22,12 +23,28 @@ class Settings(BaseSettings):
     max_attempts: int = Field(3, ge=1)
     max_upload_mb: int = Field(200, ge=1)
     cache_mb: int = Field(512, ge=0)
+    job_mb: int = Field(8192, ge=512)
+    max_requests_per_second: int = Field(2000, ge=1)
+    max_queued_jobs: int = Field(5000, ge=1)
+    max_storage_mb: int = Field(100_000, ge=1)
+    webhook_networks: Annotated[tuple[IPv4Network | IPv6Network, ...], NoDecode] = ()
+    metrics_token: SecretStr | None = None
+
+    @field_validator("webhook_networks", mode="before")
+    @classmethod
+    def _split(cls, given: object) -> object:
+        return given.replace(",", " ").split() if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _shared_broker_needs_shared_database(self) -> Self:
         if self.broker_url and not self.database_url:
             raise ValueError("OUTLIVE_BROKER_URL is set, so set OUTLIVE_DATABASE_URL too")
         return self
+
+    @property
+    def resend_seconds(self) -> float:
+        """How long a new job waits before its message is taken for lost."""
+        return self.lease_seconds / 2
 
     @property
     def database(self) -> str:

@@ -1,6 +1,7 @@
 """openapi.json, and what holds for every route in it."""
 
 import json
+import secrets
 
 import jsonschema
 import pytest
@@ -21,6 +22,7 @@ OPERATIONS = [
     for path, methods in DOCUMENT["paths"].items()
     for method, operation in methods.items()
 ]
+KEEPING = [each for each in OPERATIONS if each[0] != "delete"]
 
 
 def example_requests(path, operation, job_id):
@@ -46,24 +48,36 @@ def test_the_committed_document_is_current():
     assert create_app(Settings()).openapi() == DOCUMENT, "run `make openapi`"
 
 
-def test_every_operation_has_a_description_and_an_example_that_works(client):
+def walk(client, operations):
+    """Each operation's examples in turn, with the ids that earlier ones made, and the answers."""
     ids = {}  # of the latest job of each collection
-    for method, path, operation in OPERATIONS:
-        assert operation["description"]
-        collection = path.split("/")[2]
+    for method, path, operation in operations:
+        collection = path.split("/")[:3][-1]
         target = ids.get(collection, ids.get("forecasts", ""))
         if path.endswith("/cancel"):
             target = client.submit(examples.POPULATION, paths=100_000).json()["id"]
         for request in example_requests(path, operation, target):
-            response = client.request(method, **request)
-            assert response.is_success, (method, path, response.text)
-            kind = response.headers["content-type"].partition(";")[0]
-            described = operation["responses"][str(response.status_code)]["content"][kind]
-            if kind == "application/json":
-                jsonschema.validate(response.json(), described["schema"] | DOCUMENT)
-            if "202" in operation["responses"]:
+            if (method, collection) == ("delete", "datasets"):  # the examples' is in use
+                request["url"] = "/v1/datasets/spare"
+                client.put(request["url"], json=examples.DATASET_BODY)
+            yield method, path, operation, request, (response := client.request(method, **request))
+            if "202" in operation["responses"] and "schedules" not in path:
                 assert response.json()["status"] == "succeeded"
                 ids[collection] = response.json()["id"]
+
+
+def test_every_operation_has_a_description_and_an_example_that_works(client):
+    # What is made last is deleted first.
+    deletions = [each for each in reversed(OPERATIONS) if each[0] == "delete"]
+    for method, path, operation, _, response in walk(client, [*KEEPING, *deletions]):
+        assert operation["description"]
+        assert response.is_success, (method, path, response.text)
+        described = operation["responses"][str(response.status_code)]
+        if method != "delete":
+            kind = response.headers["content-type"].partition(";")[0]
+            content = described["content"][kind]
+            if kind == "application/json":
+                jsonschema.validate(response.json(), content["schema"] | DOCUMENT)
 
 
 def test_every_route_but_health_wants_a_key(production):
@@ -79,19 +93,48 @@ def test_every_route_but_health_wants_a_key(production):
                     assert response.headers["www-authenticate"] == "Bearer"
 
 
-def test_another_tenant_sees_nothing(service, client):
-    body(client.put(f"/v1/datasets/{examples.DATASET}", json=examples.DATASET_BODY), 201)
-    job = client.forecast(examples.POPULATION)
-    body(client.quote(job))  # so that it is cached
-    with service.new_tenant() as other:
-        for method, path, operation in OPERATIONS:
-            if method == "put" or path.startswith("/health"):
+def test_another_tenant_sees_nothing_and_a_read_only_key_changes_nothing(service):
+    """Each request is one that works for the owner, on what the owner has just made."""
+    name = secrets.token_hex(6)
+    with (
+        service.new_tenant(name) as owner,
+        service.new_tenant(name, read_only=True) as reader,
+        service.new_tenant() as other,
+    ):
+        made, quoting = [], []
+        for method, path, _, request, _ in walk(owner, KEEPING):
+            if "table" not in (request["json"] or {}).get("life", {}):  # that one names nothing
+                made.append((method, path, request))
+        deletable = {path for method, path, _ in OPERATIONS if method == "delete"}
+        made += [
+            ("delete", path, {"url": r["url"]})
+            for m, path, r in made
+            if m == "get" and path in deletable
+        ]
+        assert {each[:2] for each in made} == {each[:2] for each in OPERATIONS}
+        for method, path, request in made:
+            if (response := reader.request(method, **request)).is_success:
+                quoting += [path] * (method != "get")
+            else:
+                assert (method != "get", "read-only" in problem(response, 403)) == (True, True)
+            if method == "put" or path.startswith("/health"):  # a name is each tenant's own
                 continue
-            response = other.request(method, **next(example_requests(path, operation, job["id"])))
-            if method == "get" and "{" not in path:
+            response = other.request(method, **request)
+            if path == "/metrics":
+                assert (name in reader.get(path).text, name in response.text) == (True, False)
+            elif method == "get" and "{" not in path:
                 assert body(response)["items"] == []
             else:
                 problem(response, 404)
+        assert {path.split("/")[-1] for path in quoting} == {
+            "annuities",
+            "batch",
+            "table",
+            "instruments",
+            "hedge",
+        }
+        for collection in ("webhooks", "schedules"):  # so that nothing is ever sent
+            assert owner.delete(f"/v1/{collection}/{examples.DATASET}").is_success
 
 
 def test_keyless_mode_serves_only_local_callers(embedded):

@@ -9,6 +9,7 @@ from outlive.records import Note, Options
 from outlive.store import jobs, leases
 from outlive.store.tables import artifacts
 
+DRAFT = jobs.Draft("forecast", Options())
 RESULT = Note(code="any", detail="record")
 EXPIRED, LONG = -1, 600
 
@@ -29,7 +30,7 @@ def stored(connection):
 
 
 def test_of_racing_workers_and_sweepers_one_gets_each_job(do):
-    ids = [do(jobs.add, "t", "forecast", Options(), [], EXPIRED).id for _ in range(10)]
+    ids = [do(jobs.add, "t", DRAFT, EXPIRED).id for _ in range(10)]
     with ThreadPoolExecutor(6) as pool:
         resent = list(pool.map(lambda _: do(leases.take_overdue, LONG), range(6)))
         claims = list(pool.map(lambda each: do(leases.claim, each, LONG), sorted(ids * 6)))
@@ -38,7 +39,7 @@ def test_of_racing_workers_and_sweepers_one_gets_each_job(do):
 
 
 def test_a_worker_that_wakes_late_changes_nothing(do):
-    job = do(jobs.add, "t", "forecast", Options(), [], LONG)
+    job = do(jobs.add, "t", DRAFT, LONG)
     late = do(leases.claim, job.id, EXPIRED)
     do(leases.recover_expired, 3, 0)
     assert do(leases.take_overdue, LONG) == [job.id]
@@ -53,7 +54,7 @@ def test_a_worker_that_wakes_late_changes_nothing(do):
 
 
 def test_a_renewed_lease_is_left_alone(do):
-    job = do(leases.claim, do(jobs.add, "t", "forecast", Options(), [], LONG).id, EXPIRED)
+    job = do(leases.claim, do(jobs.add, "t", DRAFT, LONG).id, EXPIRED)
     assert do(leases.renew, job, LONG, fraction=0.5, stage="half")
     do(leases.recover_expired, 3, 0)
     found = do(jobs.get, "t", job.id)
@@ -61,7 +62,7 @@ def test_a_renewed_lease_is_left_alone(do):
 
 
 def test_retries_back_off_and_then_stop(do):
-    job = do(jobs.add, "t", "forecast", Options(), [], LONG)
+    job = do(jobs.add, "t", DRAFT, LONG)
     sent = []
     for _ in range(3):
         assert do(leases.claim, job.id, EXPIRED)
@@ -74,7 +75,7 @@ def test_retries_back_off_and_then_stop(do):
 
 
 def test_a_cancelled_job_stores_nothing(do):
-    job = do(leases.claim, do(jobs.add, "t", "forecast", Options(), [], LONG).id, LONG)
+    job = do(leases.claim, do(jobs.add, "t", DRAFT, LONG).id, LONG)
     do(jobs.cancel, "t", job.id)
     do(leases.succeed, job, RESULT, [], [("part", b"content")])
     assert (do(jobs.get, "t", job.id).status, do(stored)) == ("cancelled", [])
@@ -85,7 +86,7 @@ def test_a_result_is_stored_whole_or_not_at_all(do):
         yield "first", b"content"
         raise MemoryError
 
-    job = do(leases.claim, do(jobs.add, "t", "forecast", Options(), [], LONG).id, LONG)
+    job = do(leases.claim, do(jobs.add, "t", DRAFT, LONG).id, LONG)
     with pytest.raises(MemoryError):
         do(leases.succeed, job, RESULT, [], parts())
     assert (do(jobs.get, "t", job.id).status, do(stored)) == ("running", [])

@@ -35,8 +35,8 @@ def test_every_row_has_a_tenant():
 def test_keys_are_stored_hashed(engine):
     with engine.begin() as connection:
         key = keys.create(connection, "acme")
-        assert keys.tenant_of(connection, key) == "acme"
-        assert keys.tenant_of(connection, key[:-1]) is None
+        assert keys.find(connection, key).tenant == "acme"
+        assert keys.find(connection, key[:-1]) is None
         assert key[4:] not in str(connection.execute(select(api_keys)).one())
 
 

@@ -118,9 +118,9 @@ class Deployment:
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         return Client(base_url=self.url, headers=headers, timeout=300, trust_env=False)
 
-    def new_tenant(self):
+    def new_tenant(self, name=None, read_only=False):
         with self.engine.begin() as connection:
-            key = keys.create(connection, secrets.token_hex(6))
+            key = keys.create(connection, name or secrets.token_hex(6), read_only)
         return self.client(key)
 
 

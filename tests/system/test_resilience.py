@@ -71,12 +71,32 @@ def test_jobs_are_accepted_while_the_broker_is_down(tmp_path):
         assert client.ended(job)["status"] == "succeeded"
 
 
-def test_a_job_past_its_time_limit_fails_with_the_reason(tmp_path):
-    with deployment.embedded(tmp_path, job_seconds=1) as service, service.client() as client:
+@pytest.mark.parametrize(
+    ("limit", "reason"),
+    [({"job_seconds": 1}, "time limit of 1 second"), ({"job_mb": 512}, "memory limit of 512 MB")],
+)
+def test_a_job_past_a_limit_fails_with_the_reason(tmp_path, limit, reason):
+    with deployment.production(tmp_path, ["api"]) as service, service.new_tenant() as client:
+        service.values |= limit  # the worker's alone, or the API would refuse the job
+        service.start("worker")
         client.upload("dk", table=sample_csv())
-        job = body(client.submit("dk/female", "dk/male", wait=60, **{**SLOW, "paths": 20000}), 201)
+        large = {"model": {"type": "heligman_pollard"}, "paths": 35_000}
+        job = body(client.submit("dk/female", "dk/male", wait=120, **large), 201)
         assert (job["status"], job["attempts"]) == ("failed", 1)
-        assert "time limit of 1 second" in job["error"]["detail"]
+        assert reason in job["error"]["detail"]
+
+
+def test_a_short_job_does_not_wait_behind_long_ones(tmp_path):
+    with deployment.embedded(tmp_path, concurrency=1) as service, service.client() as client:
+        client.upload("dk", table=sample_csv())
+        endless = {**SLOW, "uncertainty": ["bootstrap"], "replicates": 2000}
+        first, second = (body(client.submit("dk/female", **endless), 202) for _ in range(2))
+        until(lambda: client.ok("/v1/jobs", status="running")["items"])
+        client.forecast("dk/female")
+        states = {client.ok(job["links"]["self"])["status"]: job for job in (first, second)}
+        assert set(states) == {"running", "queued"}
+        body(client.post(states["running"]["links"]["cancel"]))
+        running(client, states["queued"])
 
 
 @pytest.mark.parametrize("ending", ["kill", "terminate"])

@@ -12,9 +12,10 @@ from outlive.actuarial.discounting import Interest, Rate
 from outlive.actuarial.terms import FORMULA
 from outlive.api import examples
 from outlive.api.formats import ALSO_CSV, WantsCsv, answer, band_columns
-from outlive.api.service import Service, ServiceDep, Tenant
+from outlive.api.service import STORES_NOTHING, Service, ServiceDep, Tenant
 from outlive.errors import InvalidInputError, OutliveError
 from outlive.forecasting.settings import Year
+from outlive.jobs.finished import RunName
 from outlive.jobs.pricing_sources import Sources
 from outlive.pricing.quotes import Quote, QuoteRequest, quote
 from outlive.pricing.values import Value
@@ -28,11 +29,12 @@ _MOST_VALUES = 10_000_000  # quotes times paths
 
 class AnnuityRequest(QuoteRequest):
     forecast: str | None = Field(None, max_length=100)
-    """The id of a forecast that has succeeded. Without one, each life needs a table."""
+    """A forecast's id, or `schedule:NAME`. Without one, each life needs a table."""
 
 
 class AnnuityQuote(Quote):
     forecast: str | None
+    run: RunName | None
     assumptions: AnnuityRequest
     """The request with every default filled in."""
     formula: str = FORMULA
@@ -92,6 +94,7 @@ class AnnuityTable(Record):
     cells: list[AnnuityCell]
     """By age or cohort, and within that by rate."""
     forecast: str | None
+    run: RunName | None
     assumptions: AnnuityTableRequest
     warnings: list[Note]
 
@@ -115,19 +118,22 @@ class _Desk:
                 "/v1/valuations."
             )
         lives = dict(zip(("life", "second_life"), map(sources.pinned, request.lives), strict=False))
-        request = request.model_copy(update={"year": sources.year(request.year), **lives})
+        request = request.model_copy(
+            update={"forecast": sources.forecast_id, "year": sources.year(request.year), **lives}
+        )
         basis = self._basis(
             sources, request.year, request.basis == "period", request.fractional == "constant_force"
         )
         return AnnuityQuote(
             **vars(quote(request, basis)),
             forecast=request.forecast,
+            run=sources.run,
             assumptions=request,
             warnings=sources.warnings,
         )
 
 
-@router.post("")
+@router.post("", openapi_extra=STORES_NOTHING)
 def value_annuity(
     tenant: Tenant,
     service: ServiceDep,
@@ -137,7 +143,7 @@ def value_annuity(
     return _Desk(service, tenant).quote(request)
 
 
-@router.post("/batch")
+@router.post("/batch", openapi_extra=STORES_NOTHING)
 def value_batch(
     tenant: Tenant,
     service: ServiceDep,
@@ -154,7 +160,9 @@ def value_batch(
     return Batch(quotes=quotes)
 
 
-@router.post("/table", response_model=AnnuityTable, responses=ALSO_CSV)
+@router.post(
+    "/table", response_model=AnnuityTable, responses=ALSO_CSV, openapi_extra=STORES_NOTHING
+)
 def value_table(
     tenant: Tenant,
     service: ServiceDep,
@@ -178,6 +186,7 @@ def value_table(
     table = AnnuityTable(
         cells=cells,
         forecast=first.forecast,
+        run=quotes[0].run,
         assumptions=request.model_copy(update={"quote": pinned}),
         warnings=quotes[0].warnings,
     )

@@ -19,8 +19,12 @@ from outlive.api import (
     health,
     instruments,
     jobs,
+    observation,
+    schedules,
     valuations,
+    webhooks,
 )
+from outlive.api.rate_limit import RateLimit
 from outlive.api.service import Service
 from outlive.data.document import DatasetDocument
 from outlive.jobs.broker import Broker
@@ -55,6 +59,7 @@ def create_app(
             connect(settings.database),
             Broker(settings),
             ProjectionCache(settings.cache_mb * 2**20),
+            RateLimit(settings.max_requests_per_second),
             keyless,
         )
         with companion(service):
@@ -73,6 +78,7 @@ def create_app(
     )
     errors.install(app)
     app.add_middleware(errors.BodyLimit, upload_mb=settings.max_upload_mb, other_mb=_REQUEST_MB)
+    app.add_middleware(observation.Observed)
     for module in (
         datasets,
         forecasts,
@@ -83,7 +89,10 @@ def create_app(
         instruments,
         valuations,
         analyses,
+        schedules,
         jobs,
+        webhooks,
+        observation,
         health,
     ):
         app.include_router(module.router)

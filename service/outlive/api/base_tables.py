@@ -9,12 +9,12 @@ from sqlalchemy.exc import IntegrityError
 from outlive.api import bodies, examples
 from outlive.api.formats import ALSO_CSV, WantsCsv, answer, column_rows
 from outlive.api.paging import Page, PageQuery, page
+from outlive.api.queries import DeletionQuery, Name
 from outlive.api.service import ServiceDep, Tenant
-from outlive.data.names import DATASET_NAME
 from outlive.data.reading.options import ReadOptions
 from outlive.errors import ConflictError
 from outlive.pricing.tables import Table, read_table
-from outlive.store import base_tables
+from outlive.store import base_tables, deletion, tables, usage
 from outlive.store.base_tables import TableVersion
 
 router = APIRouter(prefix="/v1/tables", tags=["prices"])
@@ -30,7 +30,7 @@ _PARTS = {"table": "Probabilities of death by single age, as CSV, a workbook or 
 async def put_table(
     tenant: Tenant,
     service: ServiceDep,
-    name: Annotated[str, Path(pattern=f"^{DATASET_NAME}$", examples=[examples.DATASET])],
+    name: Name,
     options: Annotated[ReadOptions, Query()],
     request: Request,
     response: Response,
@@ -51,8 +51,14 @@ async def put_table(
             return latest
         try:
             with service.engine.begin() as connection:
+                usage.require_storage(connection, tenant, service.settings)
                 stored = base_tables.add(
-                    connection, tenant, name, latest.version + 1 if latest else 1, table, notes
+                    connection,
+                    tenant,
+                    name,
+                    deletion.next_version(connection, tables.base_tables, tenant, name),
+                    table,
+                    notes,
                 )
         except IntegrityError:
             raise ConflictError(
@@ -88,3 +94,12 @@ def get_table(
     return answer(
         found, as_csv, lambda: column_rows({"age": range(first, first + len(q)), "qx": q})
     )
+
+
+@router.delete("/{name}", status_code=204)
+def delete_table(
+    tenant: Tenant, service: ServiceDep, name: Name, query: Annotated[DeletionQuery, Query()]
+) -> None:
+    """Delete a table, or one version. If a valuation depends on it, this is a 409."""
+    with service.engine.begin() as connection:
+        deletion.versions(connection, tables.base_tables, tenant, name, query.version)

@@ -9,7 +9,8 @@ from sqlalchemy.exc import IntegrityError
 from outlive.api import examples
 from outlive.api.dataset_views import DryRun, SeriesData, SurfaceData
 from outlive.api.formats import ALSO_CSV, WantsCsv, answer, column_rows, matrix_rows
-from outlive.api.paging import Page, PageQuery, page
+from outlive.api.paging import NumberedQuery, Page, PageQuery, page
+from outlive.api.queries import DeletionQuery
 from outlive.api.service import Service, ServiceDep, Tenant
 from outlive.api.uploads import Body, UploadBody, request_body
 from outlive.data.dataset import Dataset, assemble
@@ -20,7 +21,7 @@ from outlive.data.surface import Population, Series
 from outlive.errors import ConflictError, InvalidInputError
 from outlive.forecasting.quality import Quality, quality
 from outlive.records import Options
-from outlive.store import datasets
+from outlive.store import datasets, deletion, tables, usage
 from outlive.store.datasets import DatasetVersion
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
@@ -40,11 +41,6 @@ _RACES = 20  # how often an upload may lose its version number to another
 class VersionQuery(Options):
     version: int | None = Field(None, ge=1, lt=10**9)
     """By default the latest."""
-
-
-class VersionsQuery(PageQuery):
-    cursor: str | None = Field(None, pattern=r"^[0-9]{1,9}$")
-    """The `next_cursor` of the page before."""
 
 
 class DataQuery(VersionQuery):
@@ -90,15 +86,23 @@ def get_dataset(
         return datasets.get(connection, tenant, name, query.version)
 
 
+@router.delete("/{name}", status_code=204)
+def delete_dataset(
+    tenant: Tenant, service: ServiceDep, name: Name, query: Annotated[DeletionQuery, Query()]
+) -> None:
+    """Delete a dataset, or one version. If a job depends on it, this is a 409."""
+    with service.engine.begin() as connection:
+        deletion.versions(connection, tables.datasets, tenant, name, query.version)
+
+
 @router.get("/{name}/versions")
 def list_versions(
-    tenant: Tenant, service: ServiceDep, name: Name, query: Annotated[VersionsQuery, Query()]
+    tenant: Tenant, service: ServiceDep, name: Name, query: Annotated[NumberedQuery, Query()]
 ) -> Page[DatasetVersion]:
     """Every version, newest first."""
-    before = int(query.cursor) if query.cursor else None
     with service.engine.connect() as connection:
         datasets.get(connection, tenant, name)
-        found = datasets.versions(connection, tenant, name, before, query.limit + 1)
+        found = datasets.versions(connection, tenant, name, query.number, query.limit + 1)
     return page(found, query, lambda dataset: dataset.version)
 
 
@@ -152,6 +156,8 @@ def _store(
 ) -> DatasetVersion | DryRun:
     for _ in range(_RACES):
         with service.engine.connect() as connection:
+            # Before the latest is read, so that an upload that comes between takes this number.
+            version = deletion.next_version(connection, tables.datasets, tenant, name)
             latest = (datasets.get if merge else datasets.find)(connection, tenant, name)
             base = datasets.load_whole(connection, tenant, latest) if merge and latest else None
         given = body.read(latest.naming if latest else None)
@@ -163,9 +169,9 @@ def _store(
             return DryRun.of(name, dataset, readings)
         if latest and latest.digest == dataset.digest:
             return latest.model_copy(update={"notes": dataset.notes})
-        version = latest.version + 1 if latest else 1
         try:
             with service.engine.begin() as connection:
+                usage.require_storage(connection, tenant, service.settings)
                 stored = datasets.add(connection, tenant, name, version, dataset)
         except IntegrityError:
             continue

@@ -11,7 +11,7 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from outlive.errors import OutliveError
+from outlive.errors import LimitError, OutliveError
 from outlive.problems import FieldError, Problem
 
 MEDIA_TYPE = "application/problem+json"
@@ -27,7 +27,8 @@ def respond(problem: Problem, headers: Mapping[str, str] | None = None) -> Respo
 def install(app: FastAPI) -> None:
     @app.exception_handler(OutliveError)
     async def refused(request: Request, error: OutliveError) -> Response:
-        return respond(Problem.from_error(error))
+        headers = {"Retry-After": str(error.retry_seconds)} if isinstance(error, LimitError) else {}
+        return respond(Problem.from_error(error), headers)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(request: Request, error: RequestValidationError) -> Response:

@@ -132,6 +132,25 @@ HEDGE_BODIES: dict[str, Any] = {
     "swap": {"summary": "With one swap", "value": {"instruments": [_SWAP]}}
 }
 
+SCHEDULE_BODIES: dict[str, Any] = {
+    "nightly": {
+        "summary": "Every night, watching one annuity",
+        "value": {
+            "cron": "30 2 * * *",
+            "timezone": "Europe/Copenhagen",
+            "forecast": {"populations": [POPULATION]},
+            "annuities": [{"life": {"age": 65}, "interest": 0.03}],
+        },
+    }
+}
+
+WEBHOOK_BODIES: dict[str, Any] = {
+    "held": {
+        "summary": "When a run is held",
+        "value": {"url": "https://hooks.example/outlive", "events": ["run.held"]},
+    }
+}
+
 ANALYSIS_BODIES: dict[str, Any] = {
     "cointegration": {
         "summary": "Johansen's tests on the log rates of two age groups",

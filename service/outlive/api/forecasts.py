@@ -2,13 +2,14 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Query, Response
+from fastapi import APIRouter, Body, Query
 
 from outlive.api import examples
-from outlive.api.job_views import Job, JobId, Wait, read, shown, submit, submitted
+from outlive.api.job_views import Job, JobId, read, remove, shown
 from outlive.api.jobs import JobsQuery, job_page
 from outlive.api.paging import Page
 from outlive.api.service import ServiceDep, Tenant
+from outlive.api.submission import Submit, submitted
 from outlive.jobs.forecasts import KIND, ForecastResult, ForecastSpec
 
 router = APIRouter(prefix="/v1/forecasts", tags=["forecasts"])
@@ -22,14 +23,11 @@ class ForecastJob(Job):
 
 @router.post("", status_code=202, responses=submitted(ForecastJob))
 async def create_forecast(
-    tenant: Tenant,
-    service: ServiceDep,
     request: Annotated[ForecastSpec, Body(openapi_examples=examples.FORECAST_BODIES)],
-    wait: Wait,
-    response: Response,
+    submit: Submit,
 ) -> ForecastJob:
     """Fit a model and its dynamics, and simulate paths. What can be refused is refused at once."""
-    return ForecastJob(**await submit(service, tenant, KIND, request.prepare, wait, response))
+    return ForecastJob(**await submit.of_fit(KIND, request))
 
 
 @router.get("")
@@ -44,3 +42,9 @@ def list_forecasts(
 def get_forecast(tenant: Tenant, service: ServiceDep, id: JobId) -> ForecastJob:
     """A forecast's status, resolved spec, warnings and headline figures."""
     return ForecastJob(**shown(read(service, tenant, id, KIND)))
+
+
+@router.delete("/{id}", status_code=204)
+def delete_forecast(tenant: Tenant, service: ServiceDep, id: JobId) -> None:
+    """Delete one that has ended, with its results. If something depends on it, this is a 409."""
+    remove(service, tenant, id, KIND)

@@ -6,7 +6,8 @@ from fastapi import APIRouter, Body
 from pydantic import Field
 
 from outlive.api import examples
-from outlive.api.service import ServiceDep, Tenant
+from outlive.api.service import STORES_NOTHING, ServiceDep, Tenant
+from outlive.jobs.finished import RunName
 from outlive.jobs.pricing_sources import Sources
 from outlive.pricing.prices import Price, PriceRequest, price
 
@@ -15,16 +16,17 @@ router = APIRouter(prefix="/v1/instruments", tags=["prices"])
 
 class InstrumentRequest(PriceRequest):
     forecast: str = Field(max_length=100)
-    """The id of a forecast that has succeeded."""
+    """A forecast's id, or `schedule:NAME`."""
 
 
 class InstrumentPrice(Price):
     forecast: str
+    run: RunName | None
     assumptions: InstrumentRequest
     """The request with every default filled in."""
 
 
-@router.post("")
+@router.post("", openapi_extra=STORES_NOTHING)
 def price_instrument(
     tenant: Tenant,
     service: ServiceDep,
@@ -36,6 +38,9 @@ def price_instrument(
     found = price(request, market)
     return InstrumentPrice(
         **vars(found) | {"warnings": [*found.warnings, *sources.warnings]},
-        forecast=request.forecast,
-        assumptions=request.model_copy(update={"year": market.year}),
+        forecast=sources.forecast_id,
+        run=sources.run,
+        assumptions=request.model_copy(
+            update={"forecast": sources.forecast_id, "year": market.year}
+        ),
     )

@@ -1,26 +1,20 @@
 """The one shape in which every job is shown, and how one is submitted."""
 
 import asyncio
-import re
 import time
-from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import suppress
+from collections.abc import AsyncIterator
 from datetime import datetime
 from typing import Annotated, Any
 
-from fastapi import Depends, Header, Path, Response
+from fastapi import Path
 from fastapi.concurrency import run_in_threadpool
-from sqlalchemy import Connection
-from sqlalchemy.exc import OperationalError
 
 from outlive.api import examples
 from outlive.api.service import Service
 from outlive.problems import Problem
-from outlive.records import Note, Options, Record
-from outlive.store import jobs
+from outlive.records import Note, Record
+from outlive.store import deletion, jobs
 from outlive.store.jobs import Status, StoredJob
-
-LONGEST_WAIT = 600  # seconds
 
 JobId = Annotated[str, Path(description="The job's id.", examples=[examples.JOB_ID])]
 
@@ -79,63 +73,14 @@ def shown(job: StoredJob) -> dict[str, Any]:
     return {**vars(job), "progress": progress, "links": links, "attempts": job.attempt}
 
 
-async def _wait_seconds(
-    prefer: Annotated[
-        str | None,
-        Header(
-            description=f"`wait=N` waits up to N seconds (at most {LONGEST_WAIT}) for the job.",
-            examples=["wait=60"],
-        ),
-    ] = None,
-) -> float:
-    found = re.search(r'\bwait\s*=\s*"?([0-9]+(\.[0-9]+)?)', prefer or "", re.IGNORECASE)
-    return min(float(found[1]), LONGEST_WAIT) if found else 0
-
-
-Wait = Annotated[float, Depends(_wait_seconds)]
-
-
-def submitted(model: type[Job]) -> dict[int | str, dict[str, Any]]:
-    return {
-        201: {"description": "The job ended within the wait: see its `status`.", "model": model},
-        202: {"description": "The job is accepted. `Location` says where to follow it."},
-    }
-
-
-async def submit(
-    service: Service,
-    tenant: str,
-    kind: str,
-    prepare: Callable[[Connection, str], tuple[Options, list[Note]]],
-    wait: float,
-    response: Response,
-    attached: Mapping[str, bytes] | None = None,
-) -> dict[str, Any]:
-    """`prepare` gives the spec for a tenant. `attached` is any input too bulky for a spec."""
-
-    def accept() -> StoredJob:
-        with service.engine.begin() as connection:
-            resend = service.settings.lease_seconds / 2
-            job = jobs.add(connection, tenant, kind, *prepare(connection, tenant), resend)
-            jobs.attach(connection, job, attached or {})
-        service.broker.wake(job.id)
-        return job
-
-    job = await run_in_threadpool(accept)
-    if wait:
-        # The job is accepted whatever happens now, and the caller must learn its id.
-        with suppress(OperationalError):
-            async for latest in watch(service, job, wait):
-                job = latest
-    fields = shown(job)
-    response.status_code = 201 if job.ended else 202
-    response.headers["Location"] = fields["links"]["self"]
-    return fields
-
-
 def read(service: Service, tenant: str, job_id: str, kind: str | None = None) -> StoredJob:
     with service.engine.connect() as connection:
         return jobs.get(connection, tenant, job_id, kind)
+
+
+def remove(service: Service, tenant: str, job_id: str, kind: str) -> None:
+    with service.engine.begin() as connection:
+        deletion.job(connection, jobs.get(connection, tenant, job_id, kind))
 
 
 async def watch(service: Service, job: StoredJob, seconds: float) -> AsyncIterator[StoredJob]:

@@ -16,6 +16,15 @@ class PageQuery(Options):
     limit: int = Field(50, ge=1, le=200)
 
 
+class NumberedQuery(PageQuery):
+    cursor: str | None = Field(None, pattern=r"^[0-9]{1,9}$")
+    """The `next_cursor` of the page before."""
+
+    @property
+    def number(self) -> int | None:
+        return None if self.cursor is None else int(self.cursor)
+
+
 class Page(Record, Generic[Item]):
     items: list[Item]
     next_cursor: str | None

@@ -4,9 +4,11 @@ import re
 from collections.abc import Callable
 from typing import Annotated
 
+from fastapi import Path
 from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
 
 from outlive.api import examples
+from outlive.data.names import DATASET_NAME
 from outlive.forecasting.settings import Levels
 from outlive.records import Options
 
@@ -38,6 +40,21 @@ def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
 
 
 RangeText = Annotated[str, _checked_by(to_range)]
+
+
+Name = Annotated[
+    str,
+    Path(
+        pattern=f"^{DATASET_NAME}$",
+        description="Up to 64 letters, digits, `.`, `-` and `_`.",
+        examples=[examples.DATASET],
+    ),
+]
+
+
+class DeletionQuery(Options):
+    version: int | None = Field(None, ge=1, lt=10**9)
+    """By default every version."""
 
 
 class PopulationQuery(Options):

@@ -35,4 +35,12 @@ def serve_all(settings: Settings, host: str, port: int) -> None:
 
 
 def _run(app: FastAPI, host: str, port: int) -> None:
-    uvicorn.run(app, host=host, port=port, timeout_graceful_shutdown=5, server_header=False)
+    uvicorn.run(
+        app,
+        host=host,
+        port=port,
+        timeout_graceful_shutdown=5,
+        server_header=False,
+        log_config=None,
+        access_log=False,
+    )

@@ -4,25 +4,26 @@ from collections.abc import Iterable
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from outlive.api import bodies, examples
 from outlive.api.formats import ALSO_CSV, WantsCsv, answer
-from outlive.api.job_views import Job, JobId, Wait, read, shown, submit, submitted
+from outlive.api.job_views import Job, JobId, read, remove, shown
 from outlive.api.jobs import JobsQuery, job_page
-from outlive.api.paging import Page, PageQuery, page
-from outlive.api.service import ServiceDep, Tenant
+from outlive.api.paging import NumberedQuery, Page, page
+from outlive.api.service import STORES_NOTHING, ServiceDep, Tenant
+from outlive.api.submission import Submit, submitted
 from outlive.errors import about
 from outlive.jobs import valuations
 from outlive.jobs.pricing_sources import Sources
-from outlive.jobs.valuations import KIND, Prepared, ValuationResult, ValuationSpec
+from outlive.jobs.valuations import KIND, ValuationResult, ValuationSpec
 from outlive.pricing.hedges import Hedge, hedge
 from outlive.pricing.policy_files import PolicyFileOptions, Row, read_policies
 from outlive.pricing.prices import AnyInstrument
 from outlive.records import Note, Options, Record
 from outlive.store import jobs
 from outlive.store.formats import unpack
+from outlive.store.jobs import Draft
 
 router = APIRouter(prefix="/v1/valuations", tags=["prices"])
 _PARTS = {
@@ -50,10 +51,6 @@ class PolicyValue(Record):
     standard_deviation: float
 
 
-class PoliciesQuery(PageQuery):
-    cursor: str | None = Field(None, pattern="^[0-9]{1,9}$")
-
-
 class HedgeRequest(Options):
     instruments: list[AnyInstrument] = Field(min_length=1, max_length=20)
 
@@ -68,14 +65,13 @@ async def create_valuation(
     tenant: Tenant,
     service: ServiceDep,
     options: Annotated[PolicyFileOptions, Query()],
-    wait: Wait,
     request: Request,
-    response: Response,
+    submit: Submit,
 ) -> ValuationJob:
     """Value a book of policies, with its risk and its capital. Every row is checked at once."""
     body = await bodies.fetched(request, _PARTS, options)
 
-    def prepare() -> Prepared:
+    def prepare() -> Draft:
         rows: Iterable[Row]
         notes: list[Note]
         if isinstance(body, bytes):
@@ -99,14 +95,13 @@ async def create_valuation(
             with about("policies"):
                 rows, notes = read_policies(bodies.only(body, "policies").content, options)
         sources = Sources(service.engine, service.projections, tenant, spec.forecast)
-        found = valuations.prepare(spec, rows, sources, tenant, place)
-        return found._replace(notes=[*notes, *found.notes])
+        draft = valuations.prepare(spec, rows, sources, tenant, place, service.settings)
+        return draft._replace(warnings=[*notes, *draft.warnings])
 
-    spec, notes, policies = await run_in_threadpool(prepare)
-    attached = {valuations.POLICIES: policies}
-    return ValuationJob(
-        **await submit(service, tenant, KIND, lambda *_: (spec, notes), wait, response, attached)
+    files = (
+        [body] if isinstance(body, bytes) else [bodies.only(body, part).content for part in _PARTS]
     )
+    return ValuationJob(**await submit.of(prepare, options.model_dump_json().encode(), *files))
 
 
 @router.get("")
@@ -128,7 +123,7 @@ def get_policy_values(
     tenant: Tenant,
     service: ServiceDep,
     id: JobId,
-    query: Annotated[PoliciesQuery, Query()],
+    query: Annotated[NumberedQuery, Query()],
     as_csv: WantsCsv,
 ) -> Response:
     """Each policy's value, in the order sent. The CSV has them all, on one page."""
@@ -145,7 +140,7 @@ def get_policy_values(
             strict=True,
         )
 
-    start = int(lines.searchsorted(int(query.cursor or -1), "right"))
+    start = int(lines.searchsorted(-1 if query.number is None else query.number, "right"))
     found = [
         PolicyValue(**dict(zip(names, row, strict=True)))
         for row in rows(slice(start, start + query.limit + 1))
@@ -155,7 +150,7 @@ def get_policy_values(
     )
 
 
-@router.post("/{id}/hedge")
+@router.post("/{id}/hedge", openapi_extra=STORES_NOTHING)
 def hedge_valuation(
     tenant: Tenant,
     service: ServiceDep,
@@ -178,3 +173,9 @@ def hedge_valuation(
         request.instruments,
         market,
     )
+
+
+@router.delete("/{id}", status_code=204)
+def delete_valuation(tenant: Tenant, service: ServiceDep, id: JobId) -> None:
+    """Delete one that has ended, with its results. If something depends on it, this is a 409."""
+    remove(service, tenant, id, KIND)

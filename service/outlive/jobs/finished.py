@@ -1,17 +1,27 @@
 """A forecast that has succeeded, and the way to its stored parts."""
 
+import re
 from dataclasses import dataclass, field
 
 from sqlalchemy import Engine
 
+from outlive.data.names import DATASET_NAME
 from outlive.forecasting.cause_totals import CauseTotal, Weights
 from outlive.forecasting.fit_report import FitReport
 from outlive.forecasting.mortality import Outlook
 from outlive.forecasting.projection import with_factors
 from outlive.jobs.forecasts import FIT, KIND, PROJECTION, ForecastSpec
-from outlive.store import jobs
+from outlive.records import Record
+from outlive.store import jobs, schedules
 from outlive.store.cache import ProjectionCache
 from outlive.store.jobs import StoredJob
+
+
+class RunName(Record):
+    """The published run that `schedule:NAME` meant."""
+
+    schedule: str
+    number: int
 
 
 @dataclass(frozen=True)
@@ -20,16 +30,26 @@ class FinishedForecast:
     cache: ProjectionCache
     job: StoredJob
     spec: ForecastSpec
+    run: RunName | None
     outlooks: dict[str, Outlook] = field(default_factory=dict)  # those read so far
 
     @classmethod
     def find(
         cls, engine: Engine, cache: ProjectionCache, tenant: str, job_id: str
     ) -> "FinishedForecast":
+        """By its id, or as `schedule:NAME` for that schedule's published run."""
         with engine.connect() as connection:
-            job = jobs.get(connection, tenant, job_id, KIND)
+            named = re.fullmatch(f"schedule:({DATASET_NAME})", job_id)
+            run = schedules.published_run(connection, tenant, named[1]) if named else None
+            job = jobs.get(connection, tenant, str(run.forecast) if run else job_id, KIND)
         job.require_success()
-        return cls(engine, cache, job, ForecastSpec.model_validate(job.spec))
+        return cls(
+            engine,
+            cache,
+            job,
+            ForecastSpec.model_validate(job.spec),
+            RunName(**vars(run)) if run else None,
+        )
 
     def artifact(self, name: str) -> bytes:
         with self.engine.connect() as connection:

@@ -8,9 +8,7 @@ from sqlalchemy import Connection
 from outlive.data.names import Reference
 from outlive.data.surface import Population
 from outlive.errors import InvalidInputError, OutliveError
-from outlive.forecasting.plan import resolve
 from outlive.forecasting.settings import FitSettings
-from outlive.records import Note
 from outlive.store import datasets
 
 
@@ -38,11 +36,6 @@ class Inputs(FitSettings):
         """A reference with its version, once that is pinned."""
         reference = Reference.parse(text)
         return reference._replace(version=reference.version or self.versions.get(reference.dataset))
-
-    def prepare(self, connection: Connection, tenant: str) -> tuple[Self, list[Note]]:
-        """The spec to store, with every default filled in; or the reason why it cannot run."""
-        spec, _, notes = resolve(*self.load(connection, tenant))
-        return spec, notes
 
     def load(self, connection: Connection, tenant: str) -> tuple[Self, dict[str, Population]]:
         """These inputs with every version pinned, and their data by reference."""

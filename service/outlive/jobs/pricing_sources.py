@@ -7,7 +7,7 @@ from sqlalchemy import Engine
 
 from outlive.actuarial.discounting import discounting
 from outlive.errors import InvalidInputError, about
-from outlive.jobs.finished import FinishedForecast
+from outlive.jobs.finished import FinishedForecast, RunName
 from outlive.pricing.basis import Basis, Life
 from outlive.pricing.market import Market
 from outlive.pricing.quotes import Assumptions
@@ -23,8 +23,11 @@ class Sources:
     ) -> None:
         def table(reference: str) -> TableVersion:
             with engine.connect() as connection, about(None, "/life/table"):
-                return base_tables.get(connection, tenant, reference)
+                found = base_tables.get(connection, tenant, reference)
+            self._tables_read.add((found.name, found.version))
+            return found
 
+        self._tables_read: set[tuple[str, int]] = set()
         self._table = cache(table)
         self.forecast = (
             None
@@ -35,6 +38,23 @@ class Sources:
     @property
     def warnings(self) -> list[Note]:
         return self.forecast.job.warnings if self.forecast else []
+
+    @property
+    def forecast_id(self) -> str | None:
+        return self.forecast.job.id if self.forecast else None
+
+    @property
+    def run(self) -> RunName | None:
+        return self.forecast.run if self.forecast else None
+
+    @property
+    def uses(self) -> list[dict[str, Any]]:
+        """What has been read, as a job that depends on it records it."""
+        tables = [
+            {"base_tables_name": name, "base_tables_version": version}
+            for name, version in self._tables_read
+        ]
+        return [{"forecast": self.forecast_id}, *tables] if self.forecast else [*tables]
 
     @property
     def paths(self) -> int:

@@ -7,6 +7,7 @@ from celery.exceptions import SoftTimeLimitExceeded
 from sqlalchemy import Engine
 from sqlalchemy.exc import OperationalError
 
+from outlive import logs
 from outlive.errors import OutliveError
 from outlive.forecasting.factors import Progress
 from outlive.jobs import analyses, forecasts, valuations
@@ -33,15 +34,24 @@ def run_job(engine: Engine, settings: Settings, job_id: str) -> None:
         job = leases.claim(connection, job_id, settings.lease_seconds)
     if job is None:  # delivered twice, or cancelled while it waited
         return
+    with logs.within(job_id=job.id):
+        _run(engine, settings, job)
+
+
+def _run(engine: Engine, settings: Settings, job: StoredJob) -> None:
+    log.info("Job started", extra={"fields": {"kind": job.kind, "attempt": job.attempt}})
     try:
         _attempt(engine, settings, job)
+        log.info("Job finished")
     except LeaseLostError:
         log.info("Job %s is no longer this worker's", job.id)
     except OperationalError:
         log.exception("Job %s lost the database, and will run again", job.id)
     except Exception as error:
+        problem = _problem(error, job, settings)
+        log.info("Job failed", extra={"fields": {"status": problem.status}})
         with engine.begin() as connection:
-            leases.fail(connection, job, _problem(error, job, settings))
+            leases.fail(connection, job, problem)
 
 
 def _attempt(engine: Engine, settings: Settings, job: StoredJob) -> None:
@@ -67,6 +77,12 @@ def _problem(error: Exception, job: StoredJob, settings: Settings) -> Problem:
     if isinstance(error, SoftTimeLimitExceeded):
         limit = f"The job passed its time limit of {settings.job_seconds} seconds."
         return Problem.of(422, f"{limit} Use fewer populations or paths.")
+    if isinstance(error, MemoryError):
+        return Problem.of(
+            422,
+            f"The job passed its memory limit of {settings.job_mb:,} MB. Use fewer "
+            "populations or paths.",
+        )
     log.exception("Job %s failed", job.id)
     return Problem.of(
         500,

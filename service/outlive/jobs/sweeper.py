@@ -1,10 +1,13 @@
 """Finds the jobs that were lost with a worker or a message. Any number may run at once."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from sqlalchemy import Engine
 
 from outlive.jobs.broker import Broker
+from outlive.jobs.deliveries import deliver
+from outlive.jobs.scheduler import Scheduler
 from outlive.jobs.ticker import every
 from outlive.settings import Settings
 from outlive.store import leases
@@ -21,5 +24,13 @@ def sweep(engine: Engine, broker: Broker, settings: Settings) -> None:
     broker.prune()
 
 
-def sweeping(engine: Engine, broker: Broker, settings: Settings) -> AbstractContextManager[None]:
-    return every(settings.lease_seconds / 10, lambda: sweep(engine, broker, settings))
+@contextmanager
+def sweeping(engine: Engine, broker: Broker, settings: Settings) -> Iterator[None]:
+    """With the schedules and the webhooks, each on a thread so that none waits for another."""
+    seconds = settings.lease_seconds / 10
+    with (
+        every(seconds, lambda: sweep(engine, broker, settings)),
+        every(seconds, Scheduler(engine, broker, settings).tick),
+        every(seconds / 2, lambda: deliver(engine, settings.webhook_networks)),
+    ):
+        yield

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +14,7 @@ from outlive.arrays import Floats
 from outlive.errors import InvalidInputError, about
 from outlive.forecasting.factors import Progress
 from outlive.forecasting.projection import RateProjection
+from outlive.jobs import drafts
 from outlive.jobs.outcome import Outcome
 from outlive.jobs.pricing_sources import Sources
 from outlive.pricing import capital
@@ -24,10 +25,11 @@ from outlive.pricing.policy_files import Row
 from outlive.pricing.quotes import Assumptions, Shocks, contracts
 from outlive.pricing.values import CashFlows, Value, cash_flows, distribution, simulated
 from outlive.records import Note, Options, Record
+from outlive.settings import Settings
 from outlive.store import jobs
 from outlive.store.cache import ProjectionCache
 from outlive.store.formats import pack, unpack
-from outlive.store.jobs import StoredJob
+from outlive.store.jobs import Draft, StoredJob
 
 KIND = "valuation"
 POLICIES, VALUES, TOTALS = "policies", "values", "totals"
@@ -41,7 +43,7 @@ class OneYear(Options):
 
 class ValuationSpec(Assumptions, Defaults):
     forecast: str | None = Field(None, max_length=100)
-    """The id of a forecast that has succeeded. Without one, every life needs a table."""
+    """A forecast's id, or `schedule:NAME`. Without one, every life needs a table."""
     bad_rows: Literal["refuse", "skip"] = "refuse"
     """Whether a bad row stops the valuation, or is left out and listed in the result."""
     tail_levels: tuple[Annotated[float, Field(ge=0.5, lt=1)], ...] = Field(
@@ -78,17 +80,18 @@ class ValuationResult(Record):
     formula: str = FORMULA
 
 
-class Prepared(NamedTuple):
-    spec: ValuationSpec
-    notes: list[Note]
-    policies: bytes
-
-
 def prepare(
-    spec: ValuationSpec, rows: Iterable[Row], sources: Sources, tenant: str, place: str
-) -> Prepared:
+    spec: ValuationSpec,
+    rows: Iterable[Row],
+    sources: Sources,
+    tenant: str,
+    place: str,
+    settings: Settings,
+) -> Draft:
     """Every row is checked before the job is accepted. `place` is what a row's number counts."""
-    spec = spec.model_copy(update={"year": sources.year(spec.year)})
+    spec = spec.model_copy(
+        update={"forecast": sources.forecast_id, "year": sources.year(spec.year)}
+    )
     if spec.one_year:
         _require_one_year(spec, spec.one_year, sources, tenant)
     basis = sources.basis(spec.year)
@@ -108,6 +111,13 @@ def prepare(
         discounting(spec.interest)
     )  # is the curve too short?
     notes = list(sources.warnings)
+    if run := sources.run:
+        notes.append(
+            Note(
+                code="scheduled_run",
+                detail=f"The forecast is run {run.number} of the schedule {run.schedule}.",
+            )
+        )
     if found.bad:
         notes.append(
             Note(
@@ -133,7 +143,12 @@ def prepare(
         "populations": list(found.populations),
     }
     text = np.frombuffer(b"\n".join(found.policies), np.uint8)
-    return Prepared(spec, notes, pack(header, {"text": text, "lines": np.array(found.lines)}))
+    refits = spec.one_year.refits if spec.one_year else 0
+    seconds = len(found.policies) * (1000 + sources.paths + refits) / 2e7
+    if sources.forecast:
+        seconds += refits * drafts.seconds_to_refit(sources.forecast.spec)
+    attached = [(POLICIES, pack(header, {"text": text, "lines": np.array(found.lines)}))]
+    return Draft(KIND, spec, notes, sources.uses, attached, drafts.is_long(seconds, settings))
 
 
 def _require_one_year(spec: ValuationSpec, asked: OneYear, sources: Sources, tenant: str) -> None:

@@ -1,33 +1,60 @@
 """The Celery worker."""
 
-from contextlib import nullcontext
+import resource
+import tempfile
+from contextlib import nullcontext, suppress
 from functools import cache
+from pathlib import Path
 
+from celery.signals import setup_logging
 from sqlalchemy import Engine
 
 from outlive.jobs.broker import TASK, Broker
 from outlive.jobs.runner import run_job
+from outlive.jobs.slots import free_slot
 from outlive.jobs.sweeper import sweeping
 from outlive.settings import Settings
+from outlive.store import leases
 from outlive.store.database import connect
 
 
 def work(settings: Settings, *, sweep: bool = True) -> None:
     """Run jobs until SIGTERM, which lets those in hand finish."""
     celery = Broker(settings).celery
+    setup_logging.connect(lambda **_: None, weak=False)  # or Celery would replace our format
 
     @cache
-    def engine() -> Engine:
-        """Made on first use, so that each forked child has connections of its own."""
-        return connect(settings.database)
+    def own() -> tuple[Engine, Broker]:
+        """Made on first use, so that each forked child has a limit and connections of its own."""
+        with suppress(ValueError):  # the system's own limit is lower, or it has none
+            resource.setrlimit(
+                resource.RLIMIT_DATA,
+                (settings.job_mb * 2**20, resource.getrlimit(resource.RLIMIT_DATA)[1]),
+            )
+        return connect(settings.database), Broker(settings)
 
     @celery.task(name=TASK, shared=False)
     def run(job_id: str) -> None:
-        run_job(engine(), settings, job_id)
+        engine, broker = own()
+        with engine.connect() as connection:
+            long = leases.is_long(connection, job_id)
+        with free_slot(Path(slots), settings.concurrency) if long else nullcontext(True) as free:
+            if not free:
+                with engine.begin() as connection:
+                    leases.put_off(connection, job_id)
+                return
+            run_job(engine, settings, job_id)
+        if long:
+            with engine.connect() as connection:
+                waiting = leases.next_long(connection)
+            if waiting:
+                broker.wake(waiting)
 
     arguments = ["--quiet", "worker", "--without-mingle", "--without-gossip", "--without-heartbeat"]
-    arguments += [f"--concurrency={settings.concurrency}", "--loglevel=WARNING"]
     with (
-        sweeping(connect(settings.database), Broker(settings), settings) if sweep else nullcontext()
+        tempfile.TemporaryDirectory(prefix="outlive-slots-") as slots,
+        sweeping(connect(settings.database), Broker(settings), settings)
+        if sweep
+        else nullcontext(),
     ):
-        celery.worker_main(arguments)
+        celery.worker_main([*arguments, f"--concurrency={settings.concurrency + 1}"])

@@ -66,6 +66,8 @@ class RateModel(Model):
 
     log_linear: ClassVar[bool] = False
     """Whether log rates are linear in the factors."""
+    seconds_to_refit: ClassVar[float] = 0.005
+    """Roughly, from a nearby start. It is for judging a job's cost."""
 
     @abstractmethod
     def log_rates(self, constants: Constants, factors: Floats, rows: Ints) -> Floats:

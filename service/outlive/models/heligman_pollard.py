@@ -1,6 +1,6 @@
 """Heligman and Pollard (1980): a curve of childhood, accident hump and old age for each year."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -33,6 +33,8 @@ FORMULA = (
 
 class HeligmanPollard(RateModel):
     """A curve of childhood, accident hump and old age, fitted to each year by relative error."""
+
+    seconds_to_refit: ClassVar[float] = 0.6
 
     type: Literal["heligman_pollard"] = "heligman_pollard"
     parameters: Literal[8, 9] = 8

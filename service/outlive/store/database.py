@@ -1,6 +1,8 @@
 """Connections, migrations, and the few things that Postgres and SQLite spell differently."""
 
+import secrets
 import sqlite3
+import time
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
@@ -16,6 +18,8 @@ from sqlalchemy import (
     Dialect,
     Engine,
     Float,
+    RowMapping,
+    Table,
     TypeDecorator,
     create_engine,
     event,
@@ -24,6 +28,7 @@ from sqlalchemy import (
     make_url,
     select,
 )
+from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
@@ -40,7 +45,13 @@ def connect(url: str) -> Engine:
             pool_size=10,
             pool_timeout=10,
             hide_parameters=True,
-            connect_args={"connect_timeout": 3},
+            # The last three end a connection whose server has vanished without a word.
+            connect_args={
+                "connect_timeout": 3,
+                "tcp_user_timeout": 5000,
+                "keepalives_idle": 5,
+                "keepalives_interval": 1,
+            },
         )
     Path(parsed.database or "").parent.mkdir(parents=True, exist_ok=True)
     engine = create_engine(url, pool_size=10, hide_parameters=True, connect_args={"timeout": 30})
@@ -66,6 +77,28 @@ def migrate(engine: Engine) -> None:
 
 def is_migrated(connection: Connection) -> bool:
     return MigrationContext.configure(connection).get_current_revision() == _head()
+
+
+def new_id() -> str:
+    """It sorts by time, for paging."""
+    return f"{time.time_ns() // 1000:014x}{secrets.token_hex(9)}"
+
+
+def now(connection: Connection) -> datetime:
+    return connection.execute(select(Clock())).scalar_one()
+
+
+def upsert(
+    connection: Connection, table: Table, first: dict[str, Any], always: dict[str, Any]
+) -> RowMapping:
+    """Insert a row, or if its key is taken set just `always`."""
+    dialect = postgresql if connection.dialect.name == "postgresql" else sqlite
+    statement = (
+        dialect.insert(table)
+        .values(**first, **always)
+        .on_conflict_do_update(index_elements=list(table.primary_key), set_=always)
+    )
+    return connection.execute(statement.returning(table)).mappings().one()
 
 
 @cache

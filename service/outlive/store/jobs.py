@@ -1,20 +1,19 @@
 """Jobs as users see them: submitted, read, listed and cancelled."""
 
 import re
-import secrets
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import ColumnElement, Connection, insert, select, update
 
 from outlive import __version__
-from outlive.errors import ConflictError, NotFoundError
+from outlive.errors import ConflictError, InvalidInputError, NotFoundError
 from outlive.problems import Problem
 from outlive.records import Note, Options, Record
-from outlive.store.database import Clock
-from outlive.store.tables import artifacts, jobs
+from outlive.store import webhooks
+from outlive.store.database import Clock, new_id
+from outlive.store.tables import artifacts, jobs, uses
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
@@ -54,29 +53,77 @@ class StoredJob(Record):
         raise ConflictError(f"The {self.kind} {self.id} {fault}")
 
 
+class Draft(NamedTuple):
+    kind: str
+    spec: Options
+    warnings: Sequence[Note] = ()
+    uses: Sequence[Mapping[str, Any]] = ()  # rows of that table
+    attached: Sequence[tuple[str, bytes]] = ()  # input that is too bulky for a spec, by name
+    long: bool = False
+
+
+class Retry(NamedTuple):
+    idempotency_key: str
+    request_digest: str
+
+
 def add(
     connection: Connection,
     tenant: str,
-    kind: str,
-    spec: Options,
-    warnings: Sequence[Note],
+    draft: Draft,
     resend_seconds: float,
+    retry: Retry | None = None,
 ) -> StoredJob:
+    """Raises IntegrityError if the key has just been taken, or something that it uses deleted."""
     statement = insert(jobs).values(
-        id=f"{time.time_ns() // 1000:014x}{secrets.token_hex(9)}",  # sorts by time, for paging
+        id=new_id(),
         tenant=tenant,
-        kind=kind,
+        kind=draft.kind,
         status="queued",
-        spec=spec.model_dump(mode="json"),
-        warnings=[note.model_dump() for note in warnings],
+        spec=draft.spec.model_dump(mode="json"),
+        warnings=[note.model_dump() for note in draft.warnings],
         engine_version=__version__,
         fraction=0.0,
         stage="queued",
         attempt=0,
+        long=draft.long,
         due_at=Clock(resend_seconds),
         created_at=Clock(),
+        **(retry._asdict() if retry else {}),
     )
-    return StoredJob(**connection.execute(statement.returning(jobs)).mappings().one())
+    job = StoredJob(**connection.execute(statement.returning(jobs)).mappings().one())
+    for position, used in enumerate(draft.uses):
+        connection.execute(
+            insert(uses).values(job_id=job.id, position=position, tenant=tenant, **used)
+        )
+    attach(connection, job, draft.attached)
+    return job
+
+
+def retried(connection: Connection, tenant: str, retry: Retry) -> StoredJob | None:
+    query = select(jobs).filter_by(tenant=tenant, idempotency_key=retry.idempotency_key)
+    row = connection.execute(query).mappings().first()
+    if row and row["request_digest"] != retry.request_digest:
+        raise InvalidInputError(
+            f"This Idempotency-Key came with a different request, for the job {row['id']}. "
+            "Use a new key."
+        )
+    return StoredJob(**row) if row else None
+
+
+def end(connection: Connection, chosen: ColumnElement[bool], status: Status, **values: Any) -> bool:
+    """The one way in which jobs end, so that each ending has its event. Whether any did."""
+    ending = (
+        update(jobs)
+        .where(chosen)
+        .values(status=status, stage=status, due_at=None, finished_at=Clock(), **values)
+    )
+    ended = connection.execute(ending.returning(*jobs.c["tenant", "id", "kind", "error"])).all()
+    for tenant, job_id, kind, error in ended:
+        webhooks.announce(
+            connection, tenant, f"job.{status}", {"id": job_id, "kind": kind, "error": error}
+        )
+    return bool(ended)
 
 
 def get(connection: Connection, tenant: str, job_id: str, kind: str | None = None) -> StoredJob:
@@ -111,11 +158,8 @@ def newest_first(
 
 def cancel(connection: Connection, tenant: str, job_id: str) -> StoredJob:
     """A running job finds out at its next report of progress."""
-    connection.execute(
-        update(jobs)
-        .where(jobs.c.id == get(connection, tenant, job_id).id, jobs.c.status.in_(UNFINISHED))
-        .values(status="cancelled", stage="cancelled", due_at=None, finished_at=Clock())
-    )
+    unfinished = (jobs.c.id == get(connection, tenant, job_id).id) & jobs.c.status.in_(UNFINISHED)
+    end(connection, unfinished, "cancelled")
     job = get(connection, tenant, job_id)
     if job.status != "cancelled":
         raise ConflictError(f"The job has already {job.status}, so there is nothing to cancel.")
@@ -127,8 +171,8 @@ def artifact(connection: Connection, job: StoredJob, name: str) -> bytes:
     return attached(connection, job, name)
 
 
-def attach(connection: Connection, job: StoredJob, contents: Mapping[str, bytes]) -> None:
-    for name, content in contents.items():
+def attach(connection: Connection, job: StoredJob, contents: Iterable[tuple[str, bytes]]) -> None:
+    for name, content in contents:
         connection.execute(
             insert(artifacts).values(job_id=job.id, tenant=job.tenant, name=name, content=content)
         )

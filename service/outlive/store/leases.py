@@ -7,14 +7,14 @@ they match no row.
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import ColumnElement, Connection, func, select, update
 
 from outlive import __version__
 from outlive.problems import Problem
 from outlive.records import Note, Record
 from outlive.store.database import Clock
-from outlive.store.jobs import StoredJob
-from outlive.store.tables import artifacts, jobs
+from outlive.store.jobs import StoredJob, attach, end
+from outlive.store.tables import jobs
 
 _RESENT_AT_ONCE = 100
 
@@ -39,7 +39,8 @@ def claim(connection: Connection, job_id: str, seconds: float) -> StoredJob | No
 
 def renew(connection: Connection, job: StoredJob, seconds: float, **progress: Any) -> bool:
     """Whether the lease was still held."""
-    return _fenced(connection, job, due_at=Clock(seconds), **progress)
+    statement = update(jobs).where(_held(job)).values(due_at=Clock(seconds), **progress)
+    return connection.execute(statement).rowcount == 1
 
 
 def succeed(
@@ -51,35 +52,47 @@ def succeed(
 ) -> None:
     notes = [note.model_dump() for note in warnings]
     summary = result.model_dump(mode="json")
-    if _fenced(connection, job, **_ending("succeeded"), fraction=1, result=summary, warnings=notes):
-        for name, content in contents:
-            row = {"job_id": job.id, "tenant": job.tenant, "name": name, "content": content}
-            connection.execute(insert(artifacts), row)
+    if end(connection, _held(job), "succeeded", fraction=1, result=summary, warnings=notes):
+        attach(connection, job, contents)
 
 
 def fail(connection: Connection, job: StoredJob, problem: Problem) -> None:
-    _fenced(connection, job, **_ending("failed"), error=problem.model_dump())
+    end(connection, _held(job), "failed", error=problem.model_dump())
+
+
+def is_long(connection: Connection, job_id: str) -> bool:
+    return bool(connection.scalar(select(jobs.c.long).filter_by(id=job_id, status="queued")))
+
+
+def put_off(connection: Connection, job_id: str) -> None:
+    """A long job that found no slot is sent again soon, as another worker may have one."""
+    connection.execute(update(jobs).filter_by(id=job_id, status="queued").values(due_at=Clock(1)))
+
+
+def next_long(connection: Connection) -> str | None:
+    """Of those that have never started; the others keep to their back-off."""
+    waiting = select(func.min(jobs.c.id)).filter_by(status="queued", long=True, attempt=0)
+    oldest: str | None = connection.scalar(waiting.where(jobs.c.due_at.is_not(None)))
+    return oldest
 
 
 def recover_expired(connection: Connection, max_attempts: int, back_off_seconds: float) -> None:
     """Queue again the jobs whose workers fell silent, each time a little later; or fail them."""
-    expired = update(jobs).where(jobs.c.status == "running", jobs.c.due_at <= Clock())
+    expired = (jobs.c.status == "running") & (jobs.c.due_at <= Clock())
     problem = Problem.of(
         500,
         f"The job's worker was lost {max_attempts} time(s), perhaps for lack of memory. Try fewer "
         "paths or populations, or ask the operator to look at the workers' logs.",
     )
-    connection.execute(
-        expired.where(jobs.c.attempt >= max_attempts).values(
-            **_ending("failed"), error=problem.model_dump()
-        )
+    end(
+        connection, expired & (jobs.c.attempt >= max_attempts), "failed", error=problem.model_dump()
     )
     for attempt in range(1, max_attempts):
         due = Clock(back_off_seconds * (2 ** (attempt - 1) - 1))
         connection.execute(
-            expired.where(jobs.c.attempt == attempt).values(
-                status="queued", stage="queued", fraction=0, due_at=due
-            )
+            update(jobs)
+            .where(expired, jobs.c.attempt == attempt)
+            .values(status="queued", stage="queued", fraction=0, due_at=due)
         )
 
 
@@ -95,10 +108,5 @@ def take_overdue(connection: Connection, resend_seconds: float) -> list[str]:
     return sorted(connection.scalars(statement.returning(jobs.c.id)))
 
 
-def _ending(status: str) -> dict[str, Any]:
-    return {"status": status, "stage": status, "due_at": None, "finished_at": Clock()}
-
-
-def _fenced(connection: Connection, job: StoredJob, **values: Any) -> bool:
-    held = (jobs.c.id == job.id) & (jobs.c.attempt == job.attempt) & (jobs.c.status == "running")
-    return connection.execute(update(jobs).where(held).values(**values)).rowcount == 1
+def _held(job: StoredJob) -> ColumnElement[bool]:
+    return (jobs.c.id == job.id) & (jobs.c.attempt == job.attempt) & (jobs.c.status == "running")

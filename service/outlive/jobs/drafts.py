@@ -1,0 +1,44 @@
+"""Jobs that fit a model, as they are to be stored: resolved, and with their cost judged."""
+
+from sqlalchemy import Connection
+
+from outlive.errors import InvalidInputError
+from outlive.forecasting.plan import resolve
+from outlive.forecasting.settings import ForecastSettings
+from outlive.jobs.inputs import Inputs
+from outlive.models.base import RateModel
+from outlive.settings import Settings
+from outlive.store.jobs import Draft
+
+_LONG_SECONDS = 2
+
+
+def of_fit(
+    kind: str, request: Inputs, connection: Connection, tenant: str, settings: Settings
+) -> Draft:
+    spec, _, notes = resolve(*request.load(connection, tenant))
+    seconds = 4 * seconds_to_refit(spec)  # a first fit has no start to go from
+    if isinstance(spec, ForecastSettings):
+        seconds += seconds_to_refit(spec) * spec.replicates * ("bootstrap" in spec.uncertainty)
+        seconds += len(spec.populations) * (
+            spec.paths / 10_000 + (spec.dynamics.type != "random_walk")
+        )
+    used = {spec.source(text)[:2] for text in spec.populations}
+    uses = [{"datasets_name": name, "datasets_version": version} for name, version in used]
+    return Draft(kind, spec, notes, uses, long=is_long(seconds, settings))
+
+
+def seconds_to_refit(spec: Inputs) -> float:
+    return len(spec.populations) * (
+        spec.model.seconds_to_refit if isinstance(spec.model, RateModel) else 0
+    )
+
+
+def is_long(seconds: float, settings: Settings) -> bool:
+    """From a rough estimate of a job's time, so only one far past the limit is refused."""
+    if seconds > 2 * settings.job_seconds:
+        raise InvalidInputError(
+            f"This would take about {seconds:,.0f} seconds, and a job may take "
+            f"{settings.job_seconds:,}. Use fewer populations, replicates, refits or paths."
+        )
+    return seconds > _LONG_SECONDS
