@@ -1,13 +1,13 @@
 """From bytes to rows of text cells."""
 
 import codecs
-import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+from outlive.data.reading import quoting
 from outlive.errors import InvalidInputError, TooLargeError
 from outlive.records import Note
 
@@ -90,19 +90,11 @@ def split(text: str, notes: list[Note]) -> Sheet:
             f"this file has over {_MOST_TEXT_CELLS:,} cells. Split it into several datasets."
         )
     seen: dict[str, str] = {}  # labels repeat, so each is kept once
-    numbered: Iterator[tuple[int, list[str]]]
-    if separator == " ":
-        numbered = enumerate(map(_words, lines), 1)
-    else:
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        numbered = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
-    try:
-        shared = ((line, list(map(seen.setdefault, row, row))) for line, row in numbered)
-        return replace(Sheet.of(shared, separator), notes=notes)
-    except csv.Error:
-        raise InvalidInputError(
-            f"a quotation mark is opened before line {reader.line_num} and never closed. Remove it."
-        ) from None
+    numbered = (
+        enumerate(map(_words, lines), 1) if separator == " " else quoting.rows(lines, separator)
+    )
+    shared = ((line, list(map(seen.setdefault, row, row))) for line, row in numbered)
+    return replace(Sheet.of(shared, separator), notes=notes)
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
