@@ -93,7 +93,8 @@ async def create_valuation(
                 "Line",
             )
             with about("policies"):
-                rows, notes = read_policies(bodies.only(body, "policies").content, options)
+                content = bodies.only(body, "policies").content
+                rows, notes = read_policies(content, options, spec.defaults)
         sources = Sources(service.engine, service.projections, tenant, spec.forecast)
         draft = valuations.prepare(spec, rows, sources, tenant, place, service.settings)
         return draft._replace(warnings=[*notes, *draft.warnings])

@@ -27,6 +27,7 @@ class Unpacker:
 
     encoding: str | None
     room: int = MOST_UNPACKED_BYTES
+    keep_errors: bool = False  # whether an xlsx cell of #N/A is that text, or empty
 
     def sheets(self, content: bytes, depth: int = 0) -> dict[str, Callable[[], Sheet]]:
         """By name, which is empty for a plain file. Each is read only when it is called."""
@@ -44,7 +45,8 @@ class Unpacker:
             if not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
                 return self._members(archive, depth)
             self._spend(sum(member.file_size for member in archive.infolist()))
-        return {name: partial(_sheet, rows) for name, rows in read_workbook(content).items()}
+        book = read_workbook(content, self.keep_errors)
+        return {name: partial(_sheet, rows) for name, rows in book.items()}
 
     def _members(self, archive: zipfile.ZipFile, depth: int) -> dict[str, Callable[[], Sheet]]:
         names = [n for n in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX)|/$", n)]

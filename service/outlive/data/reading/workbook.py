@@ -4,9 +4,11 @@ A damaged or sparse workbook can make the parser ask for unbounded memory, and t
 """
 
 import json
+import re
 import resource
 import subprocess
 import sys
+import zipfile
 from contextlib import suppress
 from io import BytesIO
 
@@ -19,9 +21,9 @@ _MOST_SECONDS = 120
 Rows = list[list[str]]
 
 
-def read_workbook(content: bytes) -> dict[str, Rows]:
+def read_workbook(content: bytes, keep_errors: bool = False) -> dict[str, Rows]:
     """Each sheet's cells as text, with a point as the decimal mark."""
-    command = [sys.executable, "-P", "-m", __name__]
+    command = [sys.executable, "-P", "-m", __name__, *["--keep-errors"] * keep_errors]
     with suppress(subprocess.SubprocessError):
         done = subprocess.run(
             command, input=content, capture_output=True, check=True, timeout=_MOST_SECONDS
@@ -41,10 +43,27 @@ def _text(cell: object) -> str:
     return str(int(cell)) if cell.is_integer() else f"{cell!r}{'' if 'e' in repr(cell) else 'e0'}"
 
 
+def _with_errors_as_text(content: bytes) -> bytes:
+    """The parser gives an error such as #N/A as an empty cell, so xlsx's are retyped as text."""
+    if not content.startswith(b"PK"):
+        return content
+    archive, rewritten = zipfile.ZipFile(BytesIO(content)), BytesIO()
+    with zipfile.ZipFile(rewritten, "w") as copy:
+        for name in archive.namelist():
+            part = archive.read(name)
+            if name.startswith("xl/worksheets/") and (b't="e"' in part or b"t='e'" in part):
+                part = re.sub(rb"""(<(?:\w+:)?c\b[^<>]*\st=["'])e(?=["'])""", rb"\1str", part)
+            copy.writestr(name, part)
+    return rewritten.getvalue()
+
+
 def _main() -> None:
     from python_calamine import CalamineWorkbook
 
-    book = CalamineWorkbook.from_filelike(BytesIO(sys.stdin.buffer.read()))
+    content = sys.stdin.buffer.read()
+    if "--keep-errors" in sys.argv:
+        content = _with_errors_as_text(content)
+    book = CalamineWorkbook.from_filelike(BytesIO(content))
     sheets, cells = {}, 0
     for name in book.sheet_names:
         sheet = book.get_sheet_by_name(name)
