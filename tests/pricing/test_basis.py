@@ -84,3 +84,48 @@ def test_published_tables():
     with pytest.raises(InvalidInputError, match="Choose one with `sex`"):
         published("semicolon/DAV2008T.csv")
     assert published("semicolon/DAV2008T.csv", sex="female")[0].q[:2] == (0.005088, 0.000387)
+    with pytest.raises(InvalidInputError, match="does not apply to XTbML"):
+        published("soa-xtbml/t2581.xml", sex="female")
+
+
+def test_a_table_of_a_forecast_year_is_certain_in_that_year():
+    table = {"first_age": 70, "q": [0.1, 1], "year": 2030}
+    found = quoted(danes(), life={"population": "male", "age": 70, "table": table}, year=2030)
+    assert (found.mean, found.standard_deviation) == pytest.approx((1 + 0.9 / 1.03, 0))
+
+
+def test_a_percent_is_not_a_fraction():
+    with pytest.raises(ValueError, match="90 means 90%"):
+        quoted(danes(), life={"age": 70, "percent": 0.9})
+
+
+def from_text(text, **options):
+    return read_table(File("", text.encode()), ReadOptions(**options))[0]
+
+
+def test_a_short_table_is_left_open():
+    table = from_text("year,age,qx\n2015,60,0.01\n2015,61,0.018\n")
+    assert (table.q, table.year) == ((0.01, 0.018), 2015)
+    with pytest.raises(InvalidInputError, match="payments go on beyond"):
+        quoted(None, life={"age": 60, "table": table})
+    assert from_text("age,AM92\n99,0.2\n100,0.25\n", column=["probabilities:AM92"]).q[-1] == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("age,improvement\n60,0.01\n61,0.02\n", {}, "column=probabilities:improvement"),
+        ("Life table for females\n\nage,qx\n60,0.01\n61,0.02\n", {"sex": "male"}, "female"),
+        ("sex,age,qx\nF,60,0.01\nF,61,0.02\n", {"sex": "male"}, "tables for: female"),
+        ("year,age,qx\n2015,60,0.01\n2015,61,0.02\n", {"year": 2008}, "years 2015"),
+        ("age,qx\n60,0.01\n61,0.02\n", {"ages": "60"}, "does not apply"),
+        *[
+            (f"age,qx\n60,{q}\n61,0.02\n62,0.03\n63,0.04\n", {}, "not a number|gaps")
+            for q in ("", "O.01", "#N/A", "#REF!")
+        ],
+        ("age,qx\n60,0.01\n61,0.02\n62,\n", {}, "not a number|gaps"),
+    ],
+)
+def test_a_file_that_is_not_the_table_asked_for(text, options, message):
+    with pytest.raises(InvalidInputError, match=message):
+        from_text(text, **options)

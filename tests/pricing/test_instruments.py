@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,7 +8,8 @@ from scipy.stats import norm
 
 from outlive.actuarial.life_table import life_expectancy
 from outlive.errors import InvalidInputError
-from tests.support.pricing import danes, priced, quoted
+from outlive.pricing.bonds import MortalityBond
+from tests.support.pricing import danes, market, priced, quoted
 from tests.support.simulated import codes
 
 MEN = {"population": "male", "age": 65}
@@ -138,6 +141,15 @@ def test_a_mortality_bond_is_insurance_only_with_jumps():
         **terms | {"term": 1},
     )
     assert half.figures["expected_loss"] == pytest.approx(0.5, abs=0.08)
+
+
+def test_a_later_mortality_bond_starts_from_each_paths_own_rates():
+    bond = MortalityBond(
+        type="mortality_bond", weights={"male": 1}, term=1, attachment=1, exhaustion=1.1
+    )
+    before, during = danes()["male"].on_paths()(slice(19, 21), np.arange(20, 80)).sum(axis=0)
+    figures = bond.payoff(replace(market(), year=2033), np.mean).figures
+    assert figures["expected_loss"] == pytest.approx((10 * (during / before - 1)).clip(0, 1).mean())
 
 
 def test_a_bond_on_life_expectancy():

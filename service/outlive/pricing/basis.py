@@ -7,13 +7,14 @@ from datetime import date, timedelta
 from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from outlive.actuarial.life_table import LAST_AGE, death_probability
 from outlive.actuarial.survival import Lives
 from outlive.arrays import Floats, Ints
 from outlive.errors import InvalidInputError
 from outlive.forecasting.mortality import Mortality, Outlook
+from outlive.pricing.market import rates_in
 from outlive.pricing.tables import Table
 from outlive.records import Options
 
@@ -31,9 +32,16 @@ class Life(Options):
     """A table, or a stored one as `name` or `name@2`. With a forecast, it is carried forward from
     its year by the population's improvements."""
     percent: float = Field(100.0, gt=0, le=1000)
-    """Of each probability of death."""
+    """Of each probability of death: 90 is 90%. It must be above 5."""
     age_rating: int = Field(0, ge=-30, le=60)
     """Years to add to the age."""
+
+    @field_validator("percent")
+    @classmethod
+    def _not_a_fraction(cls, percent: float) -> float:
+        if percent <= 5:
+            raise ValueError(f"90 means 90%, so for {100 * percent:g}% write {100 * percent:g}")
+        return percent
 
     @model_validator(mode="after")
     def _one_age(self) -> Self:
@@ -148,10 +156,7 @@ class Basis:
             return base
         mortality, ages = self._mortality(risk), np.arange(age, LAST_AGE + 1)
         if self.period:
-            now = mortality.steps((self.year, self.year))
-            rates = np.hstack(
-                [mortality.on_paths(each)(now, ages)[:, 0] for each in (None, slice(None))]
-            )
+            rates = rates_in(mortality, self.year, ages)
         else:
             rates = np.hstack(
                 [mortality.cohort_rates(age, self.year, central=c) for c in (True, False)]
@@ -159,7 +164,7 @@ class Basis:
         q = death_probability(rates)
         if table is not None and base is not None:
             base, q = base[: len(q)], q[: len(base)]
-            then = death_probability(_rates_in(mortality, table.year, ages))[: len(q), None]
+            then = death_probability(_rates_in(mortality, table.year, ages))[: len(q)]
             q = np.where(base == 1, 1, np.minimum(base * q / then, 1))
         if len(q) == len(ages):
             q[-1] = 1
@@ -173,7 +178,7 @@ def _rates_in(mortality: Mortality, year: int | None, ages: Ints) -> Floats:
             "`forecast` to use the table as it stands.",
             "/life/table",
         )
-    return mortality.rates_in(year, ages)
+    return rates_in(mortality, year, ages)
 
 
 def exact_age(born: date, year: int) -> float:

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from outlive.arrays import Floats
 from outlive.forecasting.settings import Age, AgeRange
 from outlive.pricing.instruments import Expect, Instrument, Money, Payoff, Population, Years
-from outlive.pricing.market import Market
+from outlive.pricing.market import Market, rates_in
 from outlive.records import Note, Options
 
 Weights = Annotated[
@@ -69,26 +69,24 @@ class MortalityBond(Instrument):
             raise ValueError("give one of `age_weights` for each of `ages`, not all zero")
         return self
 
-    def _levels(self, market: Market) -> tuple[dict[str, Floats], float]:
-        """Each population's part of the index [year, path], and the base."""
+    def _levels(self, market: Market) -> dict[str, Floats]:
+        """Each population's part of the index [year, path], over that path's own base."""
         by_age = np.array(self.age_weights or np.ones(self.ages[1] - self.ages[0] + 1))
-        parts, base = {}, 0.0
+        parts, base = {}, np.zeros(1)
         for name, weight in self.weights.items():
             years = [by_age @ market.rates(name, self.ages, t) for t in range(1, self.term + 1)]
             mortality = market.mortality(name)
-            base += weight * float(
-                by_age @ mortality.rates_in(market.year - 1, mortality.ages(self.ages))
-            )
+            before = rates_in(mortality, market.year - 1, mortality.ages(self.ages))
+            base = base + weight * by_age @ before
             jumps = self.jumps.factors(self.term, mortality.path_count) if self.jumps else 1
             parts[name] = weight * np.array(years) * jumps
-        return parts, base
+        return {name: part / base for name, part in parts.items()}
 
     def drivers(self, market: Market) -> dict[str | None, Floats]:
-        return {name: -part.max(axis=0) for name, part in self._levels(market)[0].items()}
+        return {name: -part.max(axis=0) for name, part in self._levels(market).items()}
 
     def payoff(self, market: Market, expect: Expect) -> Payoff:
-        parts, base = self._levels(market)
-        index = np.sum(list(parts.values()), axis=0) / base
+        index = np.sum(list(self._levels(market).values()), axis=0)
         yearly = ((index - self.attachment) / (self.exhaustion - self.attachment)).clip(0, 1)
         loss = np.minimum(yearly.sum(axis=0), 1)
         discounts = market.discount(np.arange(self.term + 1.0))

@@ -17,6 +17,14 @@ from outlive.forecasting.projection import with_factors
 Index = Literal["probabilities", "central_rates"]
 
 
+def rates_in(mortality: Mortality, year: int, ages: Ints) -> Floats:
+    """m as [age, path]. A fitted year has one column, which all the paths share."""
+    if year < mortality.first_year:
+        return mortality.rates_in(year, ages)[:, None]
+    now = mortality.steps((year, year))
+    return np.hstack([mortality.on_paths(each)(now, ages)[:, 0] for each in (None, slice(None))])
+
+
 @dataclass(frozen=True)
 class Market:
     outlook: Callable[[str | None], Outlook]
@@ -59,10 +67,8 @@ class Market:
         """m as [age, path] in the year that ends so many years from the start."""
         mortality = self.mortality(population)
         single = mortality.ages(ages, "/instrument")
-        now = mortality.steps((self.year + year - 1,) * 2, "/instrument")
-        return np.hstack(
-            [mortality.on_paths(each)(now, single)[:, 0] for each in (None, slice(None))]
-        )
+        mortality.steps((self.year + year - 1,) * 2, "/instrument")
+        return rates_in(mortality, self.year + year - 1, single)
 
     def expectancy(self, population: str | None, age: int, year: int) -> Floats:
         """Period life expectancy [path] in such a year, or the value of a series that is one."""
@@ -78,6 +84,12 @@ class Market:
         if len(series.factor_names) > 1:
             raise InvalidInputError(
                 "This population has several series. Forecast life expectancy alone."
+            )
+        if age:
+            raise InvalidInputError(
+                "This population is a series, which has no ages. Leave out `age`, and forecast "
+                "the series of the age that you want.",
+                "/instrument/age",
             )
         if calendar >= series.first_year:
             now = series.steps((calendar, calendar), "/instrument")

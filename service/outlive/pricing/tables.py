@@ -3,15 +3,18 @@
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, ValidationError
 
-from outlive.arrays import Floats, Ints
-from outlive.data.reading.files import File, read_files
+from outlive.data.reading.files import File
 from outlive.data.reading.options import ReadOptions
 from outlive.errors import InvalidInputError
 from outlive.forecasting.settings import Age, Year
-from outlive.pricing import xtbml
-from outlive.records import Note, Options, listing, spans
+from outlive.pricing import table_files, xtbml
+from outlive.records import Note, Options, listing
+
+# A table that ends below both leaves too many alive to be closed.
+_CLOSING_AGE, _CLOSING_Q = 100, 0.3
+_SHEET_OPTIONS = {"column", "sheet", "decimal", "scale", "encoding", "year", "sex"}
 
 
 class Table(Options):
@@ -26,10 +29,16 @@ class Table(Options):
 def read_table(file: File, options: ReadOptions) -> tuple[Table, list[Note]]:
     """From XTbML, or from anything that `probabilities` of a dataset may be."""
     notes: list[Note] = []
-    if b"<XTbML" in file.content[:2000].replace(b"\0", b""):
-        ages, q = xtbml.read(file.content)
+    is_xml = b"<XTbML" in file.content[:2000].replace(b"\0", b"")
+    usable = {"year"} if is_xml else _SHEET_OPTIONS
+    if idle := options.model_dump(exclude_defaults=True, exclude=usable):
+        raise InvalidInputError(
+            f"{listing(idle)} does not apply to {'XTbML' if is_xml else 'a table'}. Leave it out."
+        )
+    if is_xml:
+        (ages, q), year = xtbml.read(file.content), options.year
     else:
-        ages, q, notes = _from_sheet(file, options)
+        ages, q, year, notes = table_files.read(file, options)
     if (
         not len(q)
         or (np.diff(ages) != 1).any()
@@ -44,32 +53,14 @@ def read_table(file: File, options: ReadOptions) -> tuple[Table, list[Note]]:
             f"q is {q[odd][0]:g} at age {ages[odd][0]}, which is no probability. Correct it, "
             "or give a `scale`."
         )
-    if q[-1] < 1:
-        detail = (
-            f"q is {q[-1]:g} at the last age, {ages[-1]}. The table is closed with q = 1 at "
-            "the next."
-        )
+    end = f"q is {q[-1]:g} at the last age, {ages[-1]}."
+    if ages[-1] < _CLOSING_AGE and q[-1] < _CLOSING_Q:
+        detail = f"{end} The table is left open, so it values no payment beyond that age."
+        notes = [*notes, Note(code="table_open", detail=detail)]
+    elif q[-1] < 1:
+        detail = f"{end} The table is closed with q = 1 at the next."
         q, notes = np.append(q, 1), [*notes, Note(code="table_closed", detail=detail)]
-    return Table(first_age=int(ages[0]), q=q.tolist(), year=options.year), notes
-
-
-def _from_sheet(file: File, options: ReadOptions) -> tuple[Ints, Floats, list[Note]]:
-    upload = read_files(
-        {"probabilities": [file]}, options.model_copy(update={"year": options.year or 1})
-    )
-    grids = {name: each for name, each in upload.grids.items() if options.sex in (None, name)}
-    if len(grids) != 1:
-        raise InvalidInputError(
-            f"The file has tables for: {listing(upload.grids)}. Choose one with `sex`."
-        )
-    (measures,) = grids.values()
-    if (grid := measures.get("probabilities")) is None:
-        raise InvalidInputError(
-            "The file has no column of q. Say which it is, as in `column=probabilities:HEADER`."
-        )
-    if len(grid.years) > 1 and options.year not in grid.years:
-        raise InvalidInputError(
-            f"The file has the years {spans(grid.years)}. Choose one with `year`."
-        )
-    column = int(np.argmax(grid.years == options.year))
-    return grid.ages, grid.values[:, column], upload.notes
+    try:
+        return Table(first_age=int(ages[0]), q=q.tolist(), year=year), notes
+    except ValidationError:
+        raise InvalidInputError(f"A table cannot be for the year {year}. Correct it.") from None
