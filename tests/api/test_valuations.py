@@ -115,13 +115,22 @@ def test_refusals(danish, couples):
         ([her], {"interest": {"rates": [0.02] * 20}}, "curve ends at 20"),
         ([her], {"one_year": {}}, "a path for each"),
         ([her], {"year": 2000}, "not a forecast year"),
-        ("sex,dob\nf,03/04/1940\n", {}, "`date_order`"),
+        ("sex,dob\nf,03/04/1940\n", {"defaults": {"amount": 1}}, "`date_order`"),
+        ([her], {"defaults": {"status": "joint"}}, "no policy has a second life"),
         ("sex,years\nf,70\n", {}, "column=age:HEADER"),
     ):
         assert message in problem(sent(danish, couples, policies, **request))
     waiting = danish.submit("dk/female", paths=100_000).json()
     danish.post(waiting["links"]["cancel"])
     assert "cancelled" in problem(sent(danish, waiting, [her]), 409)
+
+
+def test_total_risk_on_one_path_is_chance_risk(danish):
+    job = danish.forecast("dk/female", paths=1)
+    result = valued(danish, job, [{"life": {"age": 70}}])["result"]
+    total, chance = (result[f"{n}_risk"]["tails"][0]["value_at_risk"] for n in ("total", "chance"))
+    assert total == pytest.approx(chance)
+    assert total > 5
 
 
 def test_a_book_on_tables_alone(client):

@@ -89,6 +89,28 @@ def test_chance_risk_is_binomial(count):
     assert book.chance.std() == pytest.approx(deviation, rel=0.06)
 
 
+def test_one_large_policy_keeps_its_tail_in_a_large_book():
+    pension = {"life": on_table([0.2, 1]), "amount": 100}
+    large = {"life": on_table([0.02, 1]), "benefit": "assurance", "term": 1, "amount": 1.03e6}
+    book = valued([pension] * 1500 + [large], None)
+    assert Tail.of(book.chance, 0.995).value_at_risk == pytest.approx(980_000, rel=0.01)
+
+
+def test_bonds_on_other_populations_have_basis_risk():
+    book = valued([{"life": {"population": "male", "age": 65}}], danes())
+    for terms in (
+        {"type": "life_expectancy_bond", "age": 65, "participation": 1, "threshold": -5},
+        {"type": "mortality_bond", "attachment": 0.1, "exhaustion": 50},
+    ):
+        bonds = (
+            TypeAdapter(AnyInstrument).validate_python(terms | {"weights": {sex: 1}, "term": 20})
+            for sex in ("male", "female")
+        )
+        own, other = (hedge(book.totals, 0, ["male"], [bond], market()) for bond in bonds)
+        assert own.basis_risk is None
+        assert other.variance_removed + other.basis_risk >= own.variance_removed - 0.002
+
+
 def test_tails_of_a_normal_loss(rng):
     tail = Tail.of(rng.normal(10, 2, 400_000), 0.995)
     assert (tail.value_at_risk, tail.expected_shortfall) == pytest.approx(

@@ -107,6 +107,14 @@ def prepare(
         )
     if not found.longest:
         raise InvalidInputError("The book has no policies. Send at least one.", "/policies")
+    status = spec.defaults.get("status", "single")
+    if not found.second_lives and (status != "single" or spec.defaults.get("second_life")):
+        raise InvalidInputError(
+            "`defaults` has terms for two lives, but no policy has a second life. Give each its "
+            "age or date of birth, in a file as in `column=second_age:HEADER`; or leave `status` "
+            "and `second_life` out of `defaults`.",
+            "/defaults",
+        )
     contracts([found.longest], basis, central=True).values(
         discounting(spec.interest)
     )  # is the curve too short?
@@ -192,7 +200,7 @@ def run(engine: Engine, job: StoredJob, progress: Progress) -> Outcome:
         trend_risk=risk(trend, value.standard_deviation),
         chance_risk=risk(values.chance, values.chance_deviation),
         total_risk=risk(
-            trend + values.chance[: sources.paths or None],
+            np.resize(trend, len(values.chance)) + values.chance,
             np.hypot(value.standard_deviation, values.chance_deviation),
         ),
         one_year_risk=None if revised is None else risk(revised, revised.std(ddof=1)),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from outlive.actuarial.discounting import Discount
-from outlive.arrays import Floats
+from outlive.arrays import Floats, Ints
 from outlive.forecasting.factors import Progress, unwatched
 from outlive.pricing.basis import Basis
 from outlive.pricing.quotes import LONGEVITY_SHOCK, MORTALITY_SHOCK, Holding, Shocks, contracts
@@ -14,6 +14,8 @@ from outlive.pricing.values import deviation, simulated
 
 _VALUES_AT_ONCE = 1_000_000  # policies times paths
 _LIFETIMES = 2_000_000  # drawn in all, unless that leaves a policy fewer than 20
+_DRAWN_EXACTLY = 1000  # policies
+_ANNUITY_FACTOR = 10  # roughly, to rank a yearly amount beside a sum assured
 _YEARS = 200  # more than any policy runs
 
 
@@ -21,9 +23,7 @@ _YEARS = 200  # more than any policy runs
 class BookValues:
     by_policy: Floats  # [policy, (central, mean, standard deviation)]
     totals: Floats  # [path], the central one first
-    chance: (
-        Floats  # at least one for each simulated path: what the luck of these particular lives adds
-    )
+    chance: Floats  # what the luck of these lives adds; as many for each simulated path
     chance_deviation: float
     cash_flows: Floats  # [year, path]
     duration: float | None
@@ -58,14 +58,17 @@ class Book:
         progress: Progress = unwatched,
     ) -> BookValues:
         count, rng = len(self._holdings), np.random.default_rng(seed)
-        wanted = max(paths, 2000)
+        wanted = 2000 + -2000 % max(paths, 1)
         draws = int(np.clip(_LIFETIMES // count, 20, wanted))
         by_policy, totals = np.empty((count, 3)), np.zeros(1 + paths)
-        flows, luck = np.zeros((_YEARS, 1 + paths)), np.zeros(draws)
-        years, done, variance, timed, shocked = 0, 0, 0.0, 0.0, np.zeros(2)
+        flows, small = np.zeros((_YEARS, 1 + paths)), np.ones(count, bool)
+        small[self._largest()] = False
+        largest = Book([self._holdings[i] for i in np.flatnonzero(~small).tolist()])
+        luck, variance = largest._luck(basis, discount, wanted, rng, progress)
+        years, done, of_small, timed, shocked = 0, 0, 0.0, 0.0, np.zeros(2)
         for step, (rows, batch) in enumerate(self._batches(max(paths, draws))):
             if step % 100 == 0:
-                progress(0.6 * done / count, "valuing policies")
+                progress(0.1 + 0.5 * done / count, "valuing policies")
             own, central = contracts(batch, basis), contracts(batch, basis, central=True)
             values = own.values(discount)
             by_policy[rows] = np.column_stack(
@@ -75,24 +78,50 @@ class Book:
             flows[: own.years] += own.cash_flows()
             years, done = max(years, own.years), done + len(rows)
             timed += central.values(lambda t: t * discount(t)).sum()
-            outcomes = central.outcomes(discount, draws, rng)
-            luck += outcomes.sum(axis=0)
-            variance += outcomes.var(axis=1, ddof=1).sum()
+            if small[rows].any():
+                outcomes = central.outcomes(discount, draws, rng)[small[rows]]
+                of_small += outcomes.var(axis=1, ddof=1).sum()
             for i, shock in enumerate((LONGEVITY_SHOCK, MORTALITY_SHOCK)):
                 # Solvency II applies each shock only to the policies whose value it raises.
                 after = contracts(batch, basis, shock, central=True).values(discount)
                 shocked[i] += (after[:, 0] - values[:, 0]).clip(0).sum()
-        # A book too large for a draw on each path is large enough for its luck to be normal.
-        chance = luck - luck.mean() if draws >= wanted else rng.normal(0, np.sqrt(variance), wanted)
+        # Each of the rest is outweighed by many others, so their luck can be taken as normal.
+        chance = luck + rng.normal(0, np.sqrt(of_small), wanted)
         return BookValues(
             by_policy=by_policy,
             totals=totals,
             chance=chance,
-            chance_deviation=float(np.sqrt(variance)),
+            chance_deviation=float(np.sqrt(variance + of_small)),
             cash_flows=flows[:years],
             duration=timed / totals[0] if totals[0] > 0 else None,
             shocks=Shocks(longevity=shocked[0], mortality=shocked[1]),
         )
+
+    def _largest(self) -> Ints:
+        sizes = [
+            each.amount * (_ANNUITY_FACTOR if each.terms.benefit == "annuity" else 1)
+            for each in self._holdings
+        ]
+        return np.argsort(sizes, kind="stable")[-_DRAWN_EXACTLY:]
+
+    def _luck(
+        self,
+        basis: Basis,
+        discount: Discount,
+        draws: int,
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> tuple[Floats, float]:
+        """The book's value less its mean [draw], with every lifetime drawn; and its variance."""
+        luck, variance, done = np.zeros(draws), 0.0, 0
+        for step, (rows, batch) in enumerate(self._batches(draws)):
+            if step % 100 == 0:
+                progress(0.1 * done / len(self._holdings), "drawing lifetimes")
+            outcomes = contracts(batch, basis, central=True).outcomes(discount, draws, rng)
+            luck += outcomes.sum(axis=0)
+            variance += outcomes.var(axis=1, ddof=1).sum()
+            done += len(rows)
+        return luck - luck.mean(), variance
 
     def _batches(self, paths: int) -> Iterator[tuple[list[int], list[Holding]]]:
         size = max(1, _VALUES_AT_ONCE // max(paths, _YEARS))

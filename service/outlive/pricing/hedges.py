@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from outlive.arrays import Floats
+from outlive.pricing.bonds import LifeExpectancyBond, MortalityBond
 from outlive.pricing.instruments import Cohort
 from outlive.pricing.market import Market
 from outlive.pricing.prices import AnyInstrument
@@ -52,9 +53,9 @@ def hedge(
     before = float(np.var(book[1:] - book[1], ddof=min(1, len(book) - 2)))
     own = [market.outlook(name) for name in populations]
     moved = [
-        values(each.model_copy(update={"population": name}))
+        values(_written_on(name, each, market))
         for each in instruments
-        if isinstance(each, Cohort) and not any(market.outlook(each.population) is o for o in own)
+        if not all(any(market.outlook(name) is o for o in own) for name in _populations(each))
         for name in populations
     ]
     removed = max(before - after, 0)
@@ -66,3 +67,23 @@ def hedge(
         standard_deviation_after=np.sqrt(min(after, before)),
         basis_risk=max(after - fitted(held + moved)[1], 0) / (before or 1) if moved else None,
     )
+
+
+def _populations(instrument: AnyInstrument) -> list[str | None]:
+    return [instrument.population] if isinstance(instrument, Cohort) else [*instrument.weights]
+
+
+def _written_on(population: str, instrument: AnyInstrument, market: Market) -> AnyInstrument:
+    """A bond's index leaves out ages that are too young for this population's forecast."""
+    youngest = market.mortality(population).fitted_ages[0]
+    terms: dict[str, object] = {"weights": {population: 1.0}}
+    if isinstance(instrument, LifeExpectancyBond):
+        terms["age"] = max(instrument.age, youngest)
+    elif isinstance(instrument, MortalityBond):
+        first, last = instrument.ages
+        kept = (instrument.age_weights or ())[max(youngest - first, 0) :]
+        terms["ages"] = max(first, youngest), max(last, youngest)
+        terms["age_weights"] = kept if any(kept) else None
+    else:
+        terms = {"population": population}
+    return instrument.model_copy(update=terms)

@@ -90,6 +90,7 @@ class Checked:
     populations: dict[str, None] = field(default_factory=dict)
     repeated_id: str | None = None
     longest: Holding | None = None
+    second_lives: bool = False
 
 
 def checked(
@@ -133,6 +134,7 @@ def checked(
         else:
             found.policies.append(policy.model_dump_json(exclude_defaults=True).encode())
             found.lines.append(line)
+            found.second_lives |= policy.second_life is not None
             found.populations |= {life.population: None for life in policy.lives if life.population}
             if policy.id is not None and policy.id in ids:
                 found.repeated_id = policy.id
