@@ -69,9 +69,8 @@ def test_batches_and_tables_are_single_quotes(danish):
     table = body(danish.post("/v1/annuities/table", json=request))
     assert [table["cells"][i]["mean"] for i in (0, 3)] == [singles[i]["mean"] for i in (0, 2)]
     assert body(danish.post("/v1/annuities/table", json=table["assumptions"])) == table
-    text = danish.post(
-        "/v1/annuities/table", json={"quote": one, "ages": [60, 65]}, headers={"Accept": "text/csv"}
-    ).text
+    ageless = {"quote": one | {"life": {}}, "ages": [60, 65]}
+    text = danish.post("/v1/annuities/table", json=ageless, headers={"Accept": "text/csv"}).text
     assert text.splitlines()[2].startswith(f"65.0,2013,0.04,{singles[0]['central']},")
 
 

@@ -54,11 +54,21 @@ class AnnuityTableRequest(Options):
     quote: AnnuityRequest
     """What every cell shares."""
     ages: list[Annotated[float, Field(ge=0, le=130)]] = Field([], max_length=_MOST_QUOTES)
-    """In place of the first life's."""
+    """In place of the first life's, which may then be left out."""
     cohorts: list[Year] = Field([], max_length=_MOST_QUOTES)
     """Or years on whose 1 January a life is aged 0. Each is valued when it reaches `life.age`."""
     rates: list[Rate] = Field([], max_length=_MOST_QUOTES)
     """In place of `interest`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ages_stand_for_the_lifes(cls, given: Any) -> Any:
+        match given:
+            case {"ages": [_, *_], "quote": {**quote}}:
+                life = quote.get("life", {})
+                if isinstance(life, dict) and life.get("age") is life.get("date_of_birth") is None:
+                    return given | {"quote": quote | {"life": life | {"age": 0}}}
+        return given
 
     @model_validator(mode="after")
     def _makes_a_table(self) -> Self:
