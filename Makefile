@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo serve test bench lint format openapi lock
+.PHONY: install demo serve test soak bench lint format openapi lock
 
 install: .venv/installed
 
@@ -22,6 +22,9 @@ serve: install
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+soak: install
+	SOAK_JOBS=$${SOAK_JOBS:-1000} $(BIN)/pytest --quiet --capture=no tests/system/test_faults.py::test_soak
 
 bench: install
 	$(BIN)/python benchmarks/worker_memory.py

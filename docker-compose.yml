@@ -57,6 +57,7 @@ services:
       interval: 10s
       start_period: 20s
 
+  # No health check: a worker listens on nothing, and its container ends when it does.
   worker:
     <<: *outlive
     command: [worker]

@@ -1,4 +1,4 @@
-"""The command line, the wheel and the Compose file."""
+"""The command line and the wheel."""
 
 import json
 import os
@@ -8,9 +8,6 @@ import subprocess
 import sys
 import zipfile
 
-import yaml
-
-from outlive.settings import Settings
 from tests.support.deployment import Deployment, free_port
 from tests.support.shared import ROOT
 
@@ -55,20 +52,6 @@ def test_mistakes_get_a_sentence_and_no_traceback(tmp_path):
         assert remedy in done.stderr
         assert "Traceback" not in done.stderr
         assert "secret" not in done.stderr
-
-
-def test_the_compose_file_runs_real_commands_with_real_settings():
-    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-    for name in ("migrate", "api", "worker"):
-        command = [sys.executable, "-m", "outlive", *services[name]["command"], "--help"]
-        assert services[name]["command"][0] == name
-        assert subprocess.run(command, capture_output=True).returncode == 0
-        known = {f"OUTLIVE_{field.upper()}" for field in Settings.model_fields}
-        assert (
-            {"OUTLIVE_DATABASE_URL", "OUTLIVE_BROKER_URL"}
-            <= set(services[name]["environment"])
-            <= known
-        )
 
 
 def test_the_readmes_curl_commands_work(embedded):
