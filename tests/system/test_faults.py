@@ -180,9 +180,16 @@ def test_every_accepted_job_ends_with_one_result(rig, fault):
 
 
 def test_a_message_for_a_running_or_ended_job_does_nothing(rig):
-    with rig.holding_results():
-        accepted = rig.submit(1)
-        until(rig.held_child)
+    # Held as it reads its data: while it stores, its row's lock would turn a second claim away.
+    worker = rig.service.processes["worker"]
+    with closing(rig.postgres.connect()) as connection:
+        worker.suspend()  # the API reads that table too, so the lock must follow the request
+        try:
+            accepted = rig.submit(1)
+            connection.execute("LOCK TABLE populations")
+        finally:
+            worker.resume()
+        until(lambda: rig.having("running") == set(accepted))
         rig.deliver(accepted)
         until(lambda: not rig.messages())  # taken by the idle child
     (first,) = rig.one_result_each(accepted)
