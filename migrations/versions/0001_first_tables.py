@@ -61,6 +61,7 @@ def upgrade() -> None:
         sa.Column("error", sa.JSON),
         sa.Column("result", sa.JSON),
         sa.Column("engine_version", sa.Text, nullable=False),
+        sa.Column("format", sa.Integer, nullable=False),
         sa.Column("fraction", sa.Double, nullable=False),
         sa.Column("stage", sa.Text, nullable=False),
         sa.Column("attempt", sa.Integer, nullable=False),

@@ -28,6 +28,7 @@ class Settings(BaseSettings):
     max_queued_jobs: int = Field(5000, ge=1)
     max_storage_mb: int = Field(100_000, ge=1)
     webhook_networks: Annotated[tuple[IPv4Network | IPv6Network, ...], NoDecode] = ()
+    heartbeat_file: Path | None = None
     metrics_token: SecretStr | None = None
 
     @field_validator("webhook_networks", mode="before")

@@ -7,7 +7,6 @@ from celery.exceptions import SoftTimeLimitExceeded
 from sqlalchemy import Engine
 from sqlalchemy.exc import OperationalError
 
-from outlive import logs
 from outlive.errors import OutliveError
 from outlive.forecasting.factors import Progress
 from outlive.jobs import analyses, forecasts, valuations
@@ -34,19 +33,14 @@ def run_job(engine: Engine, settings: Settings, job_id: str) -> None:
         job = leases.claim(connection, job_id, settings.lease_seconds)
     if job is None:  # delivered twice, or cancelled while it waited
         return
-    with logs.within(job_id=job.id):
-        _run(engine, settings, job)
-
-
-def _run(engine: Engine, settings: Settings, job: StoredJob) -> None:
     log.info("Job started", extra={"fields": {"kind": job.kind, "attempt": job.attempt}})
     try:
         _attempt(engine, settings, job)
         log.info("Job finished")
     except LeaseLostError:
-        log.info("Job %s is no longer this worker's", job.id)
+        log.info("The job is no longer this worker's")
     except OperationalError:
-        log.exception("Job %s lost the database, and will run again", job.id)
+        raise  # no fault of the job's
     except Exception as error:
         problem = _problem(error, job, settings)
         log.info("Job failed", extra={"fields": {"status": problem.status}})

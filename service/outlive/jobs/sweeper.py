@@ -22,6 +22,8 @@ def sweep(engine: Engine, broker: Broker, settings: Settings) -> None:
         if not broker.wake(job_id):
             break
     broker.prune()
+    if settings.heartbeat_file:
+        settings.heartbeat_file.touch()
 
 
 @contextmanager

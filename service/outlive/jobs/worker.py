@@ -1,5 +1,6 @@
 """The Celery worker."""
 
+import logging
 import resource
 import tempfile
 from contextlib import nullcontext, suppress
@@ -8,7 +9,9 @@ from pathlib import Path
 
 from celery.signals import setup_logging
 from sqlalchemy import Engine
+from sqlalchemy.exc import OperationalError
 
+from outlive import logs
 from outlive.jobs.broker import TASK, Broker
 from outlive.jobs.runner import run_job
 from outlive.jobs.slots import free_slot
@@ -16,6 +19,8 @@ from outlive.jobs.sweeper import sweeping
 from outlive.settings import Settings
 from outlive.store import leases
 from outlive.store.database import connect
+
+log = logging.getLogger(__name__)
 
 
 def work(settings: Settings, *, sweep: bool = True) -> None:
@@ -34,8 +39,14 @@ def work(settings: Settings, *, sweep: bool = True) -> None:
         return connect(settings.database), Broker(settings)
 
     @celery.task(name=TASK, shared=False)
-    def run(job_id: str) -> None:
-        engine, broker = own()
+    def receive(job_id: str) -> None:
+        with logs.within(job_id=job_id):
+            try:
+                run(*own(), job_id)
+            except OperationalError:
+                log.warning("The database was lost, so the job will be sent again")
+
+    def run(engine: Engine, broker: Broker, job_id: str) -> None:
         with engine.connect() as connection:
             long = leases.is_long(connection, job_id)
         with free_slot(Path(slots), settings.concurrency) if long else nullcontext(True) as free:

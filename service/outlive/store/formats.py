@@ -110,9 +110,13 @@ def unpack(content: bytes) -> tuple[dict[str, Any], Arrays]:
     with np.load(io.BytesIO(content), allow_pickle=False) as stored:
         arrays = dict(stored)
     header = json.loads(arrays.pop("header").tobytes())
-    if header["format"] > FORMAT_VERSION:
-        raise ConflictError(
-            f"This was stored in format {header['format']} by a later release of Outlive, and "
-            f"this release reads up to format {FORMAT_VERSION}. Upgrade the service."
-        )
+    require_readable(header["format"])
     return header, arrays
+
+
+def require_readable(version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise ConflictError(
+            f"This was stored in format {version} by a later release of Outlive, and this release "
+            f"reads up to format {FORMAT_VERSION}. Upgrade the service."
+        )

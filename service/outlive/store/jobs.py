@@ -13,6 +13,7 @@ from outlive.problems import Problem
 from outlive.records import Note, Options, Record
 from outlive.store import webhooks
 from outlive.store.database import Clock, new_id
+from outlive.store.formats import FORMAT_VERSION, require_readable
 from outlive.store.tables import artifacts, jobs, uses
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -83,6 +84,7 @@ def add(
         spec=draft.spec.model_dump(mode="json"),
         warnings=[note.model_dump() for note in draft.warnings],
         engine_version=__version__,
+        format=FORMAT_VERSION,
         fraction=0.0,
         stage="queued",
         attempt=0,
@@ -135,6 +137,7 @@ def get(connection: Connection, tenant: str, job_id: str, kind: str | None = Non
         raise NotFoundError(
             f"There is no {kind or 'job'} {job_id[:64]!r}. GET /v1/jobs lists those there are."
         )
+    require_readable(row["format"])
     return StoredJob(**row)
 
 

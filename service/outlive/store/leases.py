@@ -13,6 +13,7 @@ from outlive import __version__
 from outlive.problems import Problem
 from outlive.records import Note, Record
 from outlive.store.database import Clock
+from outlive.store.formats import FORMAT_VERSION
 from outlive.store.jobs import StoredJob, attach, end
 from outlive.store.tables import jobs
 
@@ -20,10 +21,10 @@ _RESENT_AT_ONCE = 100
 
 
 def claim(connection: Connection, job_id: str, seconds: float) -> StoredJob | None:
-    """The job, if it was still waiting for a worker."""
+    """The job, if it was still waiting for a worker, and is not from a later release."""
     statement = (
         update(jobs)
-        .where(jobs.c.id == job_id, jobs.c.status == "queued")
+        .where(jobs.c.id == job_id, jobs.c.status == "queued", jobs.c.format <= FORMAT_VERSION)
         .values(
             status="running",
             stage="starting",

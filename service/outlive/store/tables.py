@@ -83,6 +83,7 @@ jobs = Table(
     Column("error", JSON(none_as_null=True)),
     Column("result", JSON(none_as_null=True)),
     Column("engine_version", Text, nullable=False),
+    Column("format", Integer, nullable=False),  # of its spec and its result
     Column("fraction", Double, nullable=False),
     Column("stage", Text, nullable=False),
     Column("attempt", Integer, nullable=False),
