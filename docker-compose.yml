@@ -8,6 +8,7 @@ x-outlive: &outlive
   environment:
     OUTLIVE_DATABASE_URL: postgresql://outlive:${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}@postgres/outlive
     OUTLIVE_BROKER_URL: redis://redis:6379/0
+    OUTLIVE_HEARTBEAT_FILE: heartbeat
   restart: unless-stopped
   depends_on:
     migrate:
@@ -57,11 +58,14 @@ services:
       interval: 10s
       start_period: 20s
 
-  # No health check: a worker listens on nothing, and its container ends when it does.
   worker:
     <<: *outlive
     command: [worker]
     stop_grace_period: 2m
+    healthcheck:
+      test: [CMD, python, -c, "import os, time; assert time.time() - os.path.getmtime('heartbeat') < 60"]
+      interval: 10s
+      start_period: 30s
 
 volumes:
   postgres:

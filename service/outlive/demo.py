@@ -63,7 +63,7 @@ def _body(response: httpx.Response) -> Any:
 
 
 @contextmanager
-def temporary_service() -> Iterator[httpx.Client]:
+def temporary_service(data_dir: str | None = None) -> Iterator[httpx.Client]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     # Whatever deployment the shell points at, the demo must not write to it.
@@ -71,7 +71,7 @@ def temporary_service() -> Iterator[httpx.Client]:
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w+") as log:
         command = [sys.executable, "-P", "-m", "outlive", "serve", f"--port={port}"]
         server = subprocess.Popen(
-            [*command, f"--data-dir={folder}"], env=environment, stdout=log, stderr=log
+            [*command, f"--data-dir={data_dir or folder}"], env=environment, stdout=log, stderr=log
         )
         try:
             url = f"http://127.0.0.1:{port}"

@@ -54,7 +54,7 @@ def test_services_wait_for_healthy_servers_and_the_migration():
         needs = SERVICES[name]["depends_on"]
         assert needs["migrate"]["condition"] == "service_completed_successfully"
         assert needs["redis"]["condition"] == "service_healthy"
-    assert all("healthcheck" in SERVICES[name] for name in ("postgres", "redis", "api"))
+    assert all("healthcheck" in SERVICES[name] for name in ("postgres", "redis", "api", "worker"))
 
 
 def test_the_database_is_on_a_volume_and_only_the_api_is_published():
@@ -105,12 +105,12 @@ def test_the_files_commands_and_environment_complete_a_forecast(tmp_path):
             program, *arguments = health_check(name)
             subprocess.run([find(program), "-p", str(port), *arguments], check=True)
         try:
+            assert not is_healthy("worker")
             assert start("migrate", entrypoint + SERVICES["migrate"]["command"]).wait() == 0
             for name in ("api", "worker"):
                 service.processes[name] = start(name, entrypoint + SERVICES[name]["command"])
             for name in ("api", "worker"):
-                if "healthcheck" in SERVICES[name]:
-                    until(lambda name=name: is_healthy(name))
+                until(lambda name=name: is_healthy(name))
 
             keys = start("api", [*entrypoint, "keys", "create", "acme"], stdout=subprocess.PIPE)
             with service.client(keys.communicate()[0].decode().strip()) as client:
