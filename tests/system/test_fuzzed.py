@@ -10,7 +10,8 @@ from outlive.api import examples
 from tests.support import deployment
 from tests.support.deployment import body
 
-CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,response_schema_conformance"
+CONFORMING = ("status_code", "content_type", "response_headers", "response_schema")
+CHECKS = ",".join(["not_a_server_error", *(f"{each}_conformance" for each in CONFORMING)])
 
 
 def test_schemathesis_finds_nothing(tmp_path):
