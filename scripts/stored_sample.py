@@ -45,7 +45,8 @@ def fill(client: httpx.Client) -> list[dict[str, Any]]:
         )
     ]
     book = send("POST", "valuations", json=examples.VALUATION_BODY | {"forecast": forecasts[0]})
-    analysis = send("POST", "analyses", json={"type": "unit_roots", "populations": ["dk/male"]})
+    roots = {"type": "unit_roots", "populations": ["dk/male"], "model": {"type": "lee_carter"}}
+    analysis = send("POST", "analyses", json=roots)
     paths = [
         "/v1/datasets/dk",
         "/v1/tables/own",

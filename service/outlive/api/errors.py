@@ -53,7 +53,10 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(Exception)
     async def fault(request: Request, error: Exception) -> Response:
-        return respond(Problem.of(500, "The service met a fault. Its log has the details."))
+        headers = {"X-Request-ID": request.state.request_id}  # this answer passes no middleware
+        return respond(
+            Problem.of(500, "The service met a fault. Its log has the details."), headers
+        )
 
 
 class BodyLimit:

@@ -41,6 +41,7 @@ class Observed:
         request_id = (
             given if re.fullmatch(r"[\w.-]{1,64}", given, re.ASCII) else secrets.token_hex(8)
         )
+        scope.setdefault("state", {})["request_id"] = request_id
         started, status = time.perf_counter(), 500
 
         async def labelled(message: Message) -> None:
@@ -53,8 +54,8 @@ class Observed:
         with logs.within(request_id=request_id):
             try:
                 await self._app(scope, receive, labelled)
-            except Exception as error:
-                log.error("A request met a fault: %s", type(error).__name__)
+            except Exception:
+                log.exception("A request met a fault")
                 raise
             finally:
                 # The route's name, not the URL: users' text and secrets stay out of both.
@@ -67,7 +68,7 @@ class Observed:
                     "route": route,
                     "status": status,
                     "seconds": round(seconds, 4),
-                    "tenant": scope.get("state", {}).get("tenant"),
+                    "tenant": scope["state"].get("tenant"),
                 }
                 log.info("Request", extra={"fields": fields})
 
