@@ -129,3 +129,9 @@ def test_a_short_table_is_left_open():
 def test_a_file_that_is_not_the_table_asked_for(text, options, message):
     with pytest.raises(InvalidInputError, match=message):
         from_text(text, **options)
+
+
+def test_improvements_are_not_taken_for_mortality():
+    scale = File("", b"age,2020,2021\n94,0.004,0.004\n95,0.003,0.003\n")
+    with pytest.raises(InvalidInputError, match="too low to be mortality"):
+        read_table(scale, ReadOptions(year=2020))

@@ -1,6 +1,7 @@
 """Keys, limits, retries, webhooks, logs and metrics, on running services."""
 
 import json
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import standardwebhooks
@@ -10,6 +11,7 @@ from outlive.data.sample import sample_csv
 from tests.support import deployment
 from tests.support.deployment import body, problem, until
 from tests.support.receiver import receiver
+from tests.support.servers import postgres_program
 
 
 def test_a_key_can_be_read_only_and_revoked(production):
@@ -154,3 +156,22 @@ def test_the_embedded_service_sends_webhooks_and_logs_no_secret(tmp_path):
         (each["message"], each.get("job_id")) == ("Job finished", run["forecast"]) for each in lines
     )
     assert not [each for each in (key, secret, "private-path") if each in text]
+
+
+def test_a_restored_backup_gives_the_same_quotes_and_finishes_its_jobs(tmp_path):
+    dump = tmp_path / "outlive.dump"
+    with deployment.production(tmp_path, lease_seconds=2) as old, old.new_tenant() as client:
+        client.upload("dk", table=sample_csv())
+        job = client.forecast("dk/female", paths=100)
+        before, key = body(client.quote(job)), client.headers["authorization"].split()[1]
+        old.kill("worker")
+        waiting = body(client.submit("dk/male", paths=100), 202)
+        arguments = ["--format=custom", f"--file={dump}", old.values["database_url"]]
+        subprocess.run([postgres_program("pg_dump"), *arguments], check=True)
+    with deployment.postgres_database() as empty:
+        subprocess.run(
+            [postgres_program("pg_restore"), "--no-owner", f"--dbname={empty}", dump], check=True
+        )
+        with deployment.production(tmp_path, database_url=empty) as new, new.client(key) as client:
+            assert body(client.quote(job)) == before
+            assert client.ended(waiting)["status"] == "succeeded"

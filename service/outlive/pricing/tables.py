@@ -53,6 +53,11 @@ def read_table(file: File, options: ReadOptions) -> tuple[Table, list[Note]]:
             f"q is {q[odd][0]:g} at age {ages[odd][0]}, which is no probability. Correct it, "
             "or give a `scale`."
         )
+    if (odd := (ages >= 95) & (q < 0.03)).any():  # real tables have several times that
+        raise InvalidInputError(
+            f"q is {q[odd][0]:g} at age {ages[odd][0]}, which is too low to be mortality. If this "
+            "is an improvement scale, send its base table; otherwise check its `scale`."
+        )
     end = f"q is {q[-1]:g} at the last age, {ages[-1]}."
     if ages[-1] < _CLOSING_AGE and q[-1] < _CLOSING_Q:
         detail = f"{end} The table is left open, so it values no payment beyond that age."
