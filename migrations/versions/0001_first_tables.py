@@ -122,6 +122,7 @@ def upgrade() -> None:
         sa.Column("spec", sa.JSON, nullable=False),
         sa.Column("next_at", moment),
         sa.Column("published", sa.Integer),
+        sa.Column("rolled_back", sa.Boolean, nullable=False),
         sa.Column("last_run", sa.Integer, nullable=False),
         sa.Column("succeeded_at", moment),
         sa.Column("created_at", moment, nullable=False),

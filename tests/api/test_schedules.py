@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from sqlalchemy import update
@@ -68,10 +70,13 @@ def test_runs_are_reused_published_held_and_taken_back(client):
     body(client.post(f"{NIGHTLY}/runs/4/publish"))
     assert in_use(client) == (4, fourth["forecast"])
 
-    # Once taken back, the same forecast does not return by itself, whatever the tolerance.
+    # Once it is rolled back, nothing new is published until a person does it.
     body(client.post(f"{NIGHTLY}/runs/3/publish"))
-    body(put(client, tolerance={"life_expectancy": 9, "annuity": 9}))
-    assert run(client)["reasons"] == ["This forecast was published before, and then replaced."]
+    for seed in (1, 2):
+        body(put(client, {"seed": seed}, tolerance={"life_expectancy": 9, "annuity": 9}))
+        assert ["rolled back" in each for each in run(client)["reasons"]] == [True]
+    assert client.ok("/v1/forecasts/schedule:nightly")["id"] == third["forecast"]
+    sixth = body(client.post(f"{NIGHTLY}/runs/6/publish"))
     body(
         put(
             client,
@@ -81,13 +86,27 @@ def test_runs_are_reused_published_held_and_taken_back(client):
     )
     (reason,) = run(client)["reasons"]
     assert reason.startswith("model moves from lee_carter, random_walk")
-    assert in_use(client) == (3, third["forecast"])
+    upload(client, 2019, level=1.1)
+    body(put(client))
+    assert "The first forecast year moves from 2021 to 2020." in run(client)["reasons"]
+    assert in_use(client) == (6, sixth["forecast"])
+
+
+def test_runs_that_overlap_share_a_job_and_none_is_held(client):
+    upload(client)
+    put(client)
+    with ThreadPoolExecutor(4) as pool:
+        runs = list(pool.map(lambda _: run(client), range(4)))
+    assert {(each["status"], each["forecast"]) for each in runs} == {
+        ("published", in_use(client)[1])
+    }
+    assert in_use(client)[0] == 4
 
 
 def test_pruning_keeps_what_is_in_use_pinned_or_needed(client):
     upload(client)
     runs = []
-    for seed in range(1, 6):
+    for seed in range(1, 7):
         put(client, {"seed": seed}, keep=1)
         runs.append(run(client))
         if seed == 1:
@@ -101,11 +120,11 @@ def test_pruning_keeps_what_is_in_use_pinned_or_needed(client):
             valuation = body(
                 client.post("/v1/valuations", json=book, headers={"Prefer": "wait=200"}), 201
             )
-        if seed == 4:
+        if seed == 5:
             upload(client, level=1.2)  # so that the next is held
-    assert [each["number"] for each in client.ok(f"{NIGHTLY}/runs")["items"]] == [5, 4, 1]
+    assert [each["number"] for each in client.ok(f"{NIGHTLY}/runs")["items"]] == [6, 5, 4, 1]
     jobs = [f"/v1/forecasts/{each['forecast']}" for each in runs]
-    assert [client.get(each).status_code for each in jobs] == [200, 200, 404, 200, 200]
+    assert [client.get(each).status_code for each in jobs] == [200, 200, 404, 200, 200, 200]
 
     assert "schedule nightly depends" in problem(client.delete(jobs[0]), 409)
     assert valuation["id"] in problem(client.delete(jobs[1]), 409)
@@ -155,5 +174,7 @@ def test_refusals(client):
         ({"cron": "0 0 30 2 *"}, "day-of-month"),
         ({"timezone": "Mars"}, "IANA"),
         ({"forecast": {"versions": {"book": 1}}}, "newest data"),
+        ({"forecast": {"populations": ["book@1/all"]}}, "newest data"),
+        ({"annuities": [{"life": {"age": 65, "population": "x"}, "interest": 0}]}, "/annuities/0"),
     ):
         assert message in problem(put(client, **fields))

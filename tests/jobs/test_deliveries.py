@@ -133,3 +133,13 @@ def test_an_event_is_written_with_its_ending_or_not_at_all(engine):
         with engine.begin() as connection:
             leases.succeed(connection, job, result, [], [])
     assert [job.id in each.body for each in logged(engine)] == [True]
+
+
+def test_one_tenants_backlog_does_not_hold_up_another(engine):
+    with engine.begin() as connection:
+        for tenant, count in (("busy", 20), ("quiet", 1)):
+            webhooks.put(connection, tenant, "w", f"http://{tenant}.test", ["run.held"])
+            for _ in range(count):
+                webhooks.announce(connection, tenant, "run.held", {})
+        taken = webhooks.take_due(connection, 3, 60)
+    assert sorted(each.url[7:-5] for each in taken) == ["busy", "busy", "quiet"]

@@ -10,6 +10,7 @@ from outlive.api.jobs import JobsQuery, job_page
 from outlive.api.paging import Page
 from outlive.api.service import ServiceDep, Tenant
 from outlive.api.submission import Submit, submitted
+from outlive.jobs.finished import FinishedForecast
 from outlive.jobs.forecasts import KIND, ForecastResult, ForecastSpec
 
 router = APIRouter(prefix="/v1/forecasts", tags=["forecasts"])
@@ -41,6 +42,10 @@ def list_forecasts(
 @router.get("/{id}")
 def get_forecast(tenant: Tenant, service: ServiceDep, id: JobId) -> ForecastJob:
     """A forecast's status, resolved spec, warnings and headline figures."""
+    if id.startswith("schedule:"):
+        return ForecastJob(
+            **shown(FinishedForecast.find(service.engine, service.projections, tenant, id).job)
+        )
     return ForecastJob(**shown(read(service, tenant, id, KIND)))
 
 

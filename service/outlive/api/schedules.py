@@ -8,6 +8,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Path, Query, Response
 from fastapi.concurrency import run_in_threadpool
+from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
 from outlive.api import examples
@@ -15,17 +16,20 @@ from outlive.api.paging import NumberedQuery, Page, PageQuery, page
 from outlive.api.queries import Name
 from outlive.api.service import ServiceDep, Tenant
 from outlive.api.submission import Submit
-from outlive.errors import NotFoundError, OutliveError
+from outlive.errors import LimitError, NotFoundError, OutliveError, about
+from outlive.forecasting.cause_totals import families
 from outlive.jobs import drafts, scheduler
 from outlive.jobs.forecasts import KIND
 from outlive.jobs.schedule_spec import ScheduleSpec
 from outlive.jobs.scheduler import Scheduler
 from outlive.records import Options, Record
-from outlive.store import schedules
+from outlive.settings import Settings
+from outlive.store import base_tables, schedules
 from outlive.store.database import now
 from outlive.store.schedules import Run, StoredSchedule
 
 router = APIRouter(prefix="/v1/schedules", tags=["schedules"])
+_MOST = 200
 Number = Annotated[int, Path(ge=1, lt=10**9, examples=[1])]
 
 
@@ -36,6 +40,8 @@ class Schedule(Record):
     """Null while it is paused."""
     published: int | None
     """The run that `schedule:NAME` means."""
+    rolled_back: bool
+    """Whether new forecasts are held, because an earlier run was put back into use."""
     succeeded_at: datetime | None
     """When a run last succeeded, whether it was published or held."""
     created_at: datetime
@@ -48,6 +54,20 @@ class Pause(Options):
 class Pin(Options):
     pinned: bool
     """A pinned run is never pruned."""
+
+
+def _check(connection: Connection, tenant: str, spec: ScheduleSpec, settings: Settings) -> None:
+    try:
+        drafts.of_fit(KIND, spec.forecast, connection, tenant, settings)
+    except OutliveError as error:
+        raise type(error)(error.detail, f"/forecast{error.pointer or ''}") from None
+    totals = families(spec.forecast.load(connection, tenant)[1])
+    for position, request in enumerate(spec.annuities):
+        with about(f"/annuities/{position}", f"/annuities/{position}"):
+            for life in request.lives:
+                spec.forecast.select(life.population, totals)
+                if isinstance(life.table, str):
+                    base_tables.get(connection, tenant, life.table)
 
 
 def _shown(stored: StoredSchedule) -> Schedule:
@@ -64,10 +84,7 @@ def put_schedule(
 ) -> Schedule:
     """Make a schedule, or change one and keep its runs. Its forecast is checked on today's data."""
     with service.engine.connect() as connection:
-        try:
-            drafts.of_fit(KIND, spec.forecast, connection, tenant, service.settings)
-        except OutliveError as error:
-            raise type(error)(error.detail, f"/forecast{error.pointer or ''}") from None
+        _check(connection, tenant, spec, service.settings)
     with service.engine.begin() as connection:
         next_at = spec.next_after(now(connection))
         try:
@@ -80,6 +97,8 @@ def put_schedule(
             ):
                 next_at = old.next_at  # a run that is due is not lost to an edit
         except NotFoundError:
+            if len(schedules.by_name(connection, tenant, limit=_MOST)) == _MOST:
+                raise LimitError(f"You may have {_MOST} schedules. Delete one.", 3600) from None
             response.status_code = 201
         return _shown(
             schedules.put(connection, tenant, name, spec.model_dump(mode="json"), next_at)

@@ -28,22 +28,32 @@ def changes(spec: ScheduleSpec, before: Sources, after: Sources) -> Iterator[Cha
     year = max(old.first_year, new.first_year)
     last = min(each.first_year + each.spec.horizon - 1 for each in (old, new))
     years = sorted({year, max(year, min(last, year + _YEARS_AHEAD))})
-    compared = False
+    if new.first_year < old.first_year:  # prices would go back to an earlier valuation date
+        yield Change(
+            quantity="The first forecast year",
+            before=old.first_year,
+            after=new.first_year,
+            within_tolerance=False,
+        )
+    summed = {cause for causes in new.totals.values() for cause in causes}
     for name in dict.fromkeys(
         name for each in (new, old) for name in (*each.totals, *each.spec.populations)
     ):
         was, now = (_figures(each.outlook(name), years) for each in (old, new))
+        if not now and name not in summed:
+            raise InvalidInputError(
+                f"{name} is a cause with no total, so it has no life expectancy."
+            )
         for label in now | was:
-            a, b, compared = was.get(label), now.get(label), True
+            a, b = was.get(label), now.get(label)
             close = a is not None and b is not None and abs(b - a) <= tolerance.life_expectancy
             yield Change(quantity=f"{name}: {label}", before=a, after=b, within_tolerance=close)
-    if not compared:
-        raise InvalidInputError("Causes with no total have no life expectancy to compare.")
     for position, request in enumerate(spec.annuities):
-        a, b = (_value(request, each, request.year or year) for each in (before, after))
+        when = max(request.year or year, year)
+        a, b = (_value(request, each, when) for each in (before, after))
         close = abs(b - a) <= tolerance.annuity * abs(a)
         yield Change(
-            quantity=f"annuities/{position} in {request.year or year}",
+            quantity=f"annuities/{position} in {when}",
             before=a,
             after=b,
             within_tolerance=close,

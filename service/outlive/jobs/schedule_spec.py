@@ -60,8 +60,8 @@ class ScheduleSpec(Options):
 
     @model_validator(mode="after")
     def _follows_the_data(self) -> Self:
-        if self.forecast.versions:
-            raise ValueError("a schedule uses the newest data; leave out `forecast.versions`")
+        if any(self.forecast.source(text).version for text in self.forecast.populations):
+            raise ValueError("a schedule uses the newest data; leave out `versions` and any @")
         return self
 
     def next_after(self, moment: datetime) -> datetime | None:

@@ -44,10 +44,17 @@ class Scheduler:
 
     def run_now(self, schedule: StoredSchedule, key: str | None) -> Run:
         """A request that cannot run is refused, where at night it would be a failed run."""
+
+        def earlier(connection: Connection) -> list[Run]:
+            return schedules.find_runs(connection, schedule, idempotency_key=key) if key else []
+
+        with self._engine.connect() as connection:
+            if same := earlier(connection):
+                return same[0]
         draft = self._draft(schedule)
         with self._engine.begin() as connection:
             schedules.change(connection, schedule.tenant, schedule.name)
-            if key and (same := schedules.find_runs(connection, schedule, idempotency_key=key)):
+            if same := earlier(connection):
                 return same[0]
             run = self._start(connection, schedule, draft, trigger="request", idempotency_key=key)
         if run.reused:
@@ -127,15 +134,10 @@ class Scheduler:
                 if schedule.published
                 else None
             )
-            withdrawn = bool(
-                schedules.find_runs(connection, schedule, forecast=job.id, status="published")
-            )
         spec = ScheduleSpec.model_validate(schedule.spec)
         if job.status == "succeeded":
             verdict = (
-                self._verdict(spec, tenant, run, current, withdrawn)
-                if current
-                else {"status": "published"}
+                self._verdict(spec, schedule, run, current) if current else {"status": "published"}
             )
         else:
             verdict = {
@@ -148,23 +150,29 @@ class Scheduler:
             # If something else has been published meanwhile, the next tick compares with that.
             if run.status == "pending" and locked.published == schedule.published:
                 run = schedules.change_run(connection, schedule, number, **verdict)
+                if run.status == "published":
+                    schedules.change(
+                        connection, tenant, name, published=max(number, locked.published or 0)
+                    )
                 if job.status == "succeeded":
                     schedules.change(connection, tenant, name, succeeded_at=Clock())
                 schedules.prune(connection, schedule, spec.keep)
         return run
 
     def _verdict(
-        self, spec: ScheduleSpec, tenant: str, run: Run, current: Run, withdrawn: bool
+        self, spec: ScheduleSpec, schedule: StoredSchedule, run: Run, current: Run
     ) -> dict[str, Any]:
         changes: list[Change] = []
         reasons = []
-        if run.number < current.number:
-            reasons.append(f"The later run {current.number} is published already.")
         if run.forecast != current.forecast:
-            if withdrawn:
-                reasons.append("This forecast was published before, and then replaced.")
+            if run.number < current.number:
+                reasons.append(f"The later run {current.number} is published already.")
+            if schedule.rolled_back:
+                reasons.append(
+                    "The schedule was rolled back, and waits for a run to be published by hand."
+                )
             sources = (
-                Sources(self._engine, ProjectionCache(0), tenant, each.forecast)
+                Sources(self._engine, ProjectionCache(0), schedule.tenant, each.forecast)
                 for each in (current, run)
             )
             try:
@@ -191,11 +199,13 @@ def publish(connection: Connection, tenant: str, name: str, number: int) -> Run:
         raise ConflictError(
             f"Run {number} is {run.status}. Only a held or a published run can be published."
         )
-    return (
-        run
-        if schedule.published == number
-        else schedules.change_run(connection, schedule, number, status="published")
-    )
+    current = schedules.published_run(connection, tenant, name) if schedule.published else run
+    # Until a person moves it forward again, what was taken back must not return by itself.
+    back = schedule.rolled_back if run.forecast == current.forecast else number < current.number
+    schedules.change(connection, tenant, name, published=number, rolled_back=back)
+    if schedule.published == number:
+        return run
+    return schedules.change_run(connection, schedule, number, status="published")
 
 
 def _short(value: float | str | None) -> str:

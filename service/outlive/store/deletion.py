@@ -40,12 +40,12 @@ def next_version(connection: Connection, table: Table, tenant: str, name: str) -
 def job(connection: Connection, stored: StoredJob) -> None:
     if not stored.ended:
         raise ConflictError(f"The job is still {stored.status}. Cancel it first.")
-    if user := user_of(connection, stored.id):
+    if user := _user_of(connection, stored.id):
         raise _in_use(user)
     _deleted(connection, jobs, id=stored.id)
 
 
-def user_of(connection: Connection, job_id: str) -> str | None:
+def _user_of(connection: Connection, job_id: str) -> str | None:
     if schedule := connection.scalar(select(runs.c.schedule).filter_by(forecast=job_id).limit(1)):
         return f"A run of the schedule {schedule}"
     valuation = connection.scalar(select(uses.c.job_id).filter_by(forecast=job_id).limit(1))

@@ -185,4 +185,6 @@ def attached(connection: Connection, job: StoredJob, name: str) -> bytes:
     query = select(artifacts.c.content).where(
         artifacts.c.tenant == job.tenant, artifacts.c.job_id == job.id, artifacts.c.name == name
     )
-    return bytes(connection.execute(query).scalar_one())
+    if (content := connection.scalar(query)) is None:
+        raise NotFoundError(f"The {job.kind} {job.id} has just been deleted. Use another.")
+    return bytes(content)

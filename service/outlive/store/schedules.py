@@ -1,14 +1,16 @@
 """Schedules and their runs. Whatever changes a schedule's runs first takes its row's lock."""
 
+from contextlib import suppress
 from datetime import datetime
 from typing import Any, Literal
 
 from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy.exc import IntegrityError
 
 from outlive.errors import ConflictError, NotFoundError
 from outlive.problems import Problem
 from outlive.records import Record
-from outlive.store import deletion, webhooks
+from outlive.store import webhooks
 from outlive.store.database import Clock, upsert
 from outlive.store.jobs import UNFINISHED
 from outlive.store.tables import jobs, runs, schedules
@@ -20,6 +22,7 @@ class StoredSchedule(Record):
     spec: dict[str, Any]
     next_at: datetime | None
     published: int | None
+    rolled_back: bool
     last_run: int
     succeeded_at: datetime | None
     created_at: datetime
@@ -57,7 +60,13 @@ class Run(Record):
 def put(
     connection: Connection, tenant: str, name: str, spec: dict[str, Any], next_at: datetime | None
 ) -> StoredSchedule:
-    first = {"tenant": tenant, "name": name, "last_run": 0, "created_at": Clock()}
+    first = {
+        "tenant": tenant,
+        "name": name,
+        "last_run": 0,
+        "rolled_back": False,
+        "created_at": Clock(),
+    }
     return StoredSchedule(
         **upsert(connection, schedules, first, {"spec": spec, "next_at": next_at})
     )
@@ -159,9 +168,8 @@ def get_run(connection: Connection, schedule: StoredSchedule, number: int) -> Ru
 
 
 def change_run(connection: Connection, schedule: StoredSchedule, number: int, **values: Any) -> Run:
-    """A new status is announced, and a published run becomes the one in use."""
+    """A new status is announced."""
     if values.get("status") == "published":
-        change(connection, schedule.tenant, schedule.name, published=number)
         values["published_at"] = Clock()
     connection.execute(update(runs).filter_by(**_of(schedule), number=number).values(**values))
     run = get_run(connection, schedule, number)
@@ -185,12 +193,20 @@ def unsettled(connection: Connection) -> list[tuple[str, str, int]]:
 def prune(connection: Connection, schedule: StoredSchedule, keep: int) -> None:
     """Old runs, and their forecasts unless something else needs them."""
     current = change(connection, schedule.tenant, schedule.name).published
-    for run in find_runs(connection, schedule)[keep:]:
-        if run.pinned or run.status == "pending" or run.number == current:
+    found = find_runs(connection, schedule)
+    in_use = next((run.forecast for run in found if run.number == current), None)
+    # The forecast that was last replaced is the way back, and quotes in flight may be reading it.
+    replaced = [
+        (at, run.number) for run in found if (at := run.published_at) and run.forecast != in_use
+    ]
+    kept = current, max(replaced)[1] if replaced else None
+    for run in found[keep:]:
+        if run.pinned or run.status == "pending" or run.number in kept:
             continue
         connection.execute(delete(runs).filter_by(**_of(schedule), number=run.number))
-        if run.forecast and not deletion.user_of(connection, run.forecast):
-            connection.execute(delete(jobs).filter_by(id=run.forecast))
+        if run.forecast:
+            with suppress(IntegrityError), connection.begin_nested():
+                connection.execute(delete(jobs).filter_by(id=run.forecast))
 
 
 def _of(schedule: StoredSchedule) -> dict[str, str]:

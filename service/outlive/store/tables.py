@@ -152,6 +152,7 @@ schedules = Table(
     Column("spec", JSON, nullable=False),
     Column("next_at", Moment),
     Column("published", Integer),
+    Column("rolled_back", Boolean, nullable=False),
     Column("last_run", Integer, nullable=False),
     Column("succeeded_at", Moment),
     Column("created_at", Moment, nullable=False),

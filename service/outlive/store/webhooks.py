@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
 import orjson
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, delete, func, insert, select, update
 
 from outlive.errors import NotFoundError
 from outlive.records import Record
@@ -117,9 +117,11 @@ def log(
 
 
 def take_due(connection: Connection, most: int, seconds: float) -> list[Parcel]:
-    """Of racing senders one gets each, for so many seconds."""
+    """Of racing senders one gets each, for so many seconds. Tenants take turns."""
     due = deliveries.c.due_at <= Clock()
-    first = select(deliveries.c.id).where(due).order_by(deliveries.c.due_at).limit(most)
+    turn = func.row_number().over(partition_by=deliveries.c.tenant, order_by=deliveries.c.due_at)
+    fairest = select(deliveries.c.id).where(due).order_by(turn).limit(most)
+    first = select(deliveries.c.id).where(deliveries.c.id.in_(fairest))
     taking = update(deliveries).where(
         due, deliveries.c.id.in_(first.with_for_update(skip_locked=True))
     )
