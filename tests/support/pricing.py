@@ -27,11 +27,7 @@ def basis_of(projections, year=None, **options):
 
 def quoted(projections, age=None, **terms):
     request = QuoteRequest(**{"life": {"age": age}, "interest": 0.03, **terms})
-    options = {
-        "period": request.basis == "period",
-        "constant_force": request.fractional == "constant_force",
-    }
-    return quote(request, basis_of(projections, request.year, **options))
+    return quote(request, basis_of(projections, request.year, **request.conventions))
 
 
 def on_table(q, age=0):

@@ -99,6 +99,12 @@ class AnnuityCell(Value):
     interest: float | None
     """Null on a curve."""
 
+    @classmethod
+    def of(cls, quoted: AnnuityQuote) -> Self:
+        terms = quoted.assumptions
+        rate = terms.interest if isinstance(terms.interest, float) else None
+        return cls(**vars(quoted), age=terms.life.age, year=terms.year, interest=rate)
+
 
 class AnnuityTable(Record):
     cells: list[AnnuityCell]
@@ -127,13 +133,9 @@ class _Desk:
                 f"{_MOST_VALUES // sources.paths:,} quotes. Split it, or use POST "
                 "/v1/valuations."
             )
-        lives = dict(zip(("life", "second_life"), map(sources.pinned, request.lives), strict=False))
-        request = request.model_copy(
-            update={"forecast": sources.forecast_id, "year": sources.year(request.year), **lives}
-        )
-        basis = self._basis(
-            sources, request.year, request.basis == "period", request.fractional == "constant_force"
-        )
+        filled = {"forecast": sources.forecast_id, "year": sources.year(request.year)}
+        request = request.with_lives(sources.pinned).model_copy(update=filled)
+        basis = self._basis(sources, request.year, **request.conventions)
         return AnnuityQuote(
             **vars(quote(request, basis)),
             forecast=request.forecast,
@@ -182,15 +184,7 @@ def value_table(
     """One quote at several ages, or for several birth cohorts, and at several rates."""
     asked = list(request.cells())
     quotes = list(map(_Desk(service, tenant, len(asked)).quote, asked))
-    cells = [
-        AnnuityCell(
-            **vars(each),
-            age=terms.life.age,
-            year=terms.year,
-            interest=terms.interest if isinstance(terms.interest, float) else None,
-        )
-        for each, terms in ((each, each.assumptions) for each in quotes)
-    ]
+    cells = list(map(AnnuityCell.of, quotes))
     first = quotes[0].assumptions
     pinned = first.model_copy(update={"year": None} if request.cohorts else {})
     table = AnnuityTable(

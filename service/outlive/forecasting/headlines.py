@@ -31,9 +31,12 @@ def headlines(
     projection: Outlook, alone: Mapping[Source, Outlook], levels: Sequence[float]
 ) -> list[Headline]:
     """For the first and last forecast years. `alone` has the projection with each source singly."""
-    by_source = {source: _bands(each, [max(levels)]) for source, each in alone.items()}
+    years = sorted({projection.first_year, int(projection.years[-1])})
+    by_source = {
+        source: headline_bands(each, [max(levels)], years) for source, each in alone.items()
+    }
     found = []
-    for key, band in _bands(projection, levels).items():
+    for key, band in headline_bands(projection, levels, years).items():
         intervals = {source: bands[key].intervals[0] for source, bands in by_source.items()}
         widths = {source: each.upper - each.lower for source, each in intervals.items()}
         total = math.hypot(*widths.values()) or 1
@@ -43,10 +46,10 @@ def headlines(
     return found
 
 
-def _bands(
-    projection: Outlook, levels: Sequence[float]
+def headline_bands(
+    projection: Outlook, levels: Sequence[float], years: Sequence[int]
 ) -> dict[tuple[str, int | None, int], NumberBand]:
-    years = sorted({projection.first_year, int(projection.years[-1])})
+    """By quantity, age and year."""
     if not isinstance(projection, Mortality) or projection.cause:
         series = views.factors(with_factors(projection), levels).items()
         return {

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from pydantic import TypeAdapter
 
 from outlive.errors import InvalidInputError
-from outlive.forecasting import views
+from outlive.forecasting.headlines import headline_bands
 from outlive.forecasting.mortality import Mortality, Outlook
-from outlive.forecasting.projection import with_factors
 from outlive.jobs.finished import FinishedForecast
 from outlive.jobs.forecasts import DYNAMICS
 from outlive.jobs.pricing_sources import Sources
 from outlive.jobs.schedule_spec import ScheduleSpec
-from outlive.pricing.quotes import QuoteRequest, quote
+from outlive.pricing.quotes import quote
 from outlive.store.schedules import Change
 from outlive.timeseries.reports import DynamicsReport, SeparateReport, VecmReport
 
@@ -50,7 +49,10 @@ def changes(spec: ScheduleSpec, before: Sources, after: Sources) -> Iterator[Cha
             yield Change(quantity=f"{name}: {label}", before=a, after=b, within_tolerance=close)
     for position, request in enumerate(spec.annuities):
         when = max(request.year or year, year)
-        a, b = (_value(request, each, when) for each in (before, after))
+        a, b = (
+            quote(request, each.basis(when, **request.conventions)).central
+            for each in (before, after)
+        )
         close = abs(b - a) <= tolerance.annuity * abs(a)
         yield Change(
             quantity=f"annuities/{position} in {when}",
@@ -68,29 +70,13 @@ def changes(spec: ScheduleSpec, before: Sources, after: Sources) -> Iterator[Cha
 
 
 def _figures(outlook: Outlook, years: list[int]) -> dict[str, float]:
-    if not isinstance(outlook, Mortality):
-        series = views.factors(with_factors(outlook), [0.95]).items()
-        outlook.steps((years[0], years[-1]))
-        return {
-            f"{name or 'value'} in {year}": band.at(year).central
-            for name, band in series
-            for year in years
-        }
-    youngest = outlook.fitted_ages[0]
+    if isinstance(outlook, Mortality) and outlook.cause:
+        return {}
+    outlook.steps((years[0], years[-1]))  # refuses a year that it does not reach
     return {
-        f"life expectancy at {age} in {year}": views.expectancy(
-            outlook, [0.95], age, years=(year, year)
-        ).central[0]
-        for age in ([] if outlook.cause else sorted({youngest, max(youngest, 65)}))
-        for year in years
+        f"{quantity if age is None else f'life expectancy at {age}'} in {year}": band.central
+        for (quantity, age, year), band in headline_bands(outlook, [0.95], years).items()
     }
-
-
-def _value(request: QuoteRequest, sources: Sources, year: int) -> float:
-    return quote(
-        request,
-        sources.basis(year, request.basis == "period", request.fractional == "constant_force"),
-    ).central
 
 
 def _model(forecast: FinishedForecast) -> str:

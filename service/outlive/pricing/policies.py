@@ -116,9 +116,7 @@ def checked(
             if isinstance(fields, str):
                 raise InvalidInputError(fields)
             policy = BookPolicy.model_validate(defaults.filled(fields, population_of))
-            policy = policy.model_copy(
-                update=dict(zip(_LIVES, map(pin, policy.lives), strict=False))
-            )
+            policy = policy.with_lives(pin)
             holding = Holding.of(policy, basis)
             lengths, ends = zip(*map(extent, holding.risks), strict=True)
             if not all(ends):

@@ -1,6 +1,6 @@
 """One policy's value."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, Self
 
 from pydantic import model_validator
@@ -33,6 +33,11 @@ class Policy(Terms):
     def lives(self) -> list[Life]:
         return [self.life, *filter(None, [self.second_life])]
 
+    def with_lives(self, change: Callable[[Life], Life]) -> Self:
+        first = change(self.life)
+        second = change(self.second_life) if self.second_life else None
+        return self.model_copy(update={"life": first, "second_life": second})
+
 
 class Assumptions(Options):
     interest: Interest
@@ -49,6 +54,14 @@ class QuoteRequest(Policy, Assumptions):
     """How deaths fall within a year of age."""
     cash_flows: bool = False
     """Whether to give the expected payments by year."""
+
+    @property
+    def conventions(self) -> dict[str, bool]:
+        """As a `Basis` takes them."""
+        return {
+            "period": self.basis == "period",
+            "constant_force": self.fractional == "constant_force",
+        }
 
 
 class Shocks(Record):
