@@ -42,6 +42,7 @@ def fill(client: httpx.Client) -> list[dict[str, Any]]:
         for settings in (
             {"uncertainty": every_source, "replicates": 20, "ages": [60, 98]},
             {"model": {"type": "heligman_pollard"}},
+            {"model": {"type": "m7", "clip_cohorts": 3}, "long_term": {"rate": 0.015}},
         )
     ]
     book = send("POST", "valuations", json=examples.VALUATION_BODY | {"forecast": forecasts[0]})

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 from itertools import groupby
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 
 class Options(BaseModel):
@@ -14,6 +14,16 @@ class Options(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+
+def in_order(bounds: tuple[int, int]) -> tuple[int, int]:
+    if bounds[0] > bounds[1]:
+        raise ValueError(f"a range is [first, last], so write [{bounds[1]}, {bounds[0]}]")
+    return bounds
+
+
+_Label = Annotated[int, Field(ge=-200, le=9999)]
+Range = Annotated[tuple[_Label, _Label], AfterValidator(in_order)]
 
 
 class Record(BaseModel):

@@ -117,7 +117,7 @@ def test_another_tenant_sees_nothing_and_a_read_only_key_changes_nothing(service
                 quoting += [path] * (method != "get")
             else:
                 assert (method != "get", "read-only" in problem(response, 403)) == (True, True)
-            if method == "put" or path.startswith("/health"):  # a name is each tenant's own
+            if method == "put" or path.startswith(("/health", "/v1/models")):  # nobody's, or own
                 continue
             response = other.request(method, **request)
             if path == "/metrics":

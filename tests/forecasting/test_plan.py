@@ -28,7 +28,8 @@ def test_defaults_are_the_span_that_can_be_fitted_well(rng):
 def test_a_year_with_no_data_counts_as_excluded():
     made = run(denmark()["male"].without([1990]))
     assert codes(made.warnings) == ["missing_years"]
-    assert made.fits == run(denmark()["male"], exclude_years=[1990]).fits
+    excluded = run(denmark()["male"], exclude_years=[1990])
+    assert made.fits["p"].model_dump_json() == excluded.fits["p"].model_dump_json()
 
 
 def test_excluded_first_years_have_no_factor():

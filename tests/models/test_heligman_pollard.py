@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from outlive.errors import InvalidInputError
 from outlive.forecasting import views
-from outlive.models import HeligmanPollard
+from outlive.models.heligman_pollard import HeligmanPollard
 from tests.support.simulated import codes, denmark, grouped, run, surface, thinned
 
 T = np.arange(12)

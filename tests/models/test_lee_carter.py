@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from outlive.actuarial.life_table import LifeTable
 from outlive.data.surface import Surface
 from outlive.errors import FitError, InvalidInputError
-from outlive.models import LeeCarter
-from outlive.models.base import poisson_deviance
+from outlive.models.lee_carter import LeeCarter
+from outlive.models.likelihoods import deviance_residuals
 from tests.support.simulated import codes, denmark, lee_carter_truth, surface, thinned
 
 METHODS = ["poisson", "svd", "least_squares", "weighted"]
@@ -18,7 +18,7 @@ AGES = np.arange(40, 90)
 
 
 def fitted_logs(fit):
-    return fit.constants["ax"][:, None] + np.outer(fit.constants["bx"], fit.factors[0])
+    return fit.constants["ax"][:, None] + np.outer(fit.by_age["bx"], fit.factors[0])
 
 
 @pytest.fixture
@@ -34,7 +34,7 @@ def test_exact_data_give_back_their_parameters_even_with_holes(rng, method, adju
     exact = surface(np.exp(a[:, None] + np.outer(b, k)), 40, exposure=exposure)
     fit = LeeCarter(method=method, adjust=adjust).fit(exact)
     assert_allclose(fit.constants["ax"], a, atol=1e-7)
-    assert_allclose(fit.constants["bx"], b, atol=1e-8)
+    assert_allclose(fit.by_age["bx"], b, atol=1e-8)
     assert_allclose(fit.factors[0], k, atol=1e-5)
 
 
@@ -45,7 +45,7 @@ def test_poisson_deaths_give_back_their_parameters(rng, method):
         surface(np.exp(a[:, None] + np.outer(b, k)), 40, exposure=1e6, rng=rng)
     )
     assert_allclose(fit.constants["ax"], a, atol=0.012)
-    assert_allclose(fit.constants["bx"], b, atol=0.001)
+    assert_allclose(fit.by_age["bx"], b, atol=0.001)
     assert_allclose(fit.factors[0], k, atol=0.4)
 
 
@@ -59,7 +59,7 @@ def test_each_age_is_the_regression_on_kt_that_statsmodels_finds(males, method):
             theirs = sm.GLM(deaths, design, sm.families.Poisson(), exposure=exposures).fit()
         else:
             theirs = sm.WLS(np.log(np.maximum(deaths, 0.5) / exposures), design, deaths).fit()
-        assert_allclose([fit.constants["ax"][age], fit.constants["bx"][age]], theirs.params, 1e-6)
+        assert_allclose([fit.constants["ax"][age], fit.by_age["bx"][age]], theirs.params, 1e-6)
 
 
 def test_two_steps_follow_liu_and_fans_formulas(males):
@@ -68,13 +68,13 @@ def test_two_steps_follow_liu_and_fans_formulas(males):
     k = centred.sum(axis=0)
     fit = LeeCarter(method="least_squares").fit(adults)
     assert_allclose(fit.factors[0], k, atol=1e-10)
-    assert_allclose(fit.constants["bx"], centred @ k / (k @ k), atol=1e-12)
+    assert_allclose(fit.by_age["bx"], centred @ k / (k @ k), atol=1e-12)
 
 
 def test_each_adjustment_meets_its_target(males):
     def rates(adjust):
         fit = LeeCarter(method="svd", adjust=adjust).fit(males)
-        return np.exp(fitted_logs(fit)), fit.constants["bx"]
+        return np.exp(fitted_logs(fit)), fit.by_age["bx"]
 
     total, _ = rates("total_deaths")
     assert_allclose((total * males.exposures).sum(axis=0), males.deaths.sum(axis=0), 1e-10)
@@ -130,16 +130,15 @@ def test_a_break_in_bx_is_given_back(rng, method, adjust):
     model = LeeCarter(method=method, adjust=adjust, break_year=1995)
     fit = model.fit(exact)
     assert_allclose(fit.by_age["bx_before"], before, atol=1e-6)
-    assert_allclose(fit.constants["bx"], after, atol=1e-6)
+    assert_allclose(fit.by_age["bx"], after, atol=1e-6)
     assert_allclose(model.fitted(fit, exact), logs, atol=1e-6)
     assert fit.parameter_count == 3 * 50 + 40 - 3
 
 
 def test_a_break_fits_real_data_better_and_needs_years_on_both_sides(males):
     def deviance(model):
-        return poisson_deviance(
-            males.deaths, males.exposures * np.exp(model.fitted(model.fit(males), males))
-        )
+        expected = males.exposures * np.exp(model.fitted(model.fit(males), males))
+        return np.square(deviance_residuals(males.deaths, expected)).sum()
 
     assert deviance(LeeCarter(break_year=1995)) < deviance(LeeCarter()) - 200
     with pytest.raises(

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from outlive.errors import InvalidInputError
-from outlive.models import SeriesModel
+from outlive.models.series import SeriesModel
 from outlive.models.standard_population import WHO, Standard
 from tests.support.simulated import codes, denmark, grouped, surface
 

@@ -14,7 +14,7 @@ from statsmodels.tsa.stattools import acf
 from outlive.errors import InvalidInputError
 from outlive.timeseries import Arima, Automatic, RandomWalk, Var, Vecm
 from outlive.timeseries.diagnostics import ResidualLags, diagnose
-from outlive.timeseries.simulation import simulate
+from outlive.timeseries.simulation import Draws, simulate
 from outlive.timeseries.unit_roots import UnitRootOptions
 from tests.support.simulated import codes, cointegrated, panel
 
@@ -177,7 +177,9 @@ def test_the_f_test_and_conditional_least_squares_by_hand(rng):
 def test_resampled_shocks_are_whole_years_of_residuals(rng):
     values = np.cumsum(rng.exponential(size=(30, 2)), axis=0)
     paths = simulate(
-        RandomWalk().fit(panel(values)), 1, 2000, 1, process=True, parameter=False, resample=True
+        RandomWalk().fit(panel(values)),
+        1,
+        Draws(2000, 1, process=True, parameter=False, resample=True),
     )
     changes = np.diff(values, axis=0)
     expected = np.unique((changes - changes.mean(axis=0)) * np.sqrt(29 / 28), axis=0)
@@ -199,5 +201,5 @@ def test_a_refit_is_the_same_model_on_other_values(rng, dynamics):
 def test_the_papers_sizes_work(rng, series, years):
     table = panel(np.cumsum(rng.normal(-1, 1, (years, series)), axis=0) * 1e-6)
     for dynamics in (Automatic(), Vecm(lags=2, rank=1)):
-        paths = simulate(dynamics.fit(table), 20, 50, 1, process=True, parameter=True)
+        paths = simulate(dynamics.fit(table), 20, Draws(50, 1, process=True, parameter=True))
         assert (paths.central[:, -1] < table.values[0]).all()

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from outlive.forecasting.bands import path_bounds
 from outlive.timeseries import Arima, RandomWalk, Var, Vecm
-from outlive.timeseries.simulation import simulate
+from outlive.timeseries.simulation import Draws, simulate
 from tests.support.simulated import cointegrated, panel
 
 YEARS, HORIZON, TRIALS = 60, 30, 600
@@ -30,7 +30,7 @@ def coverage(dynamics, process, rng, parameter):
     for seed in range(TRIALS):
         values = process(rng)
         fitted = dynamics.fit(panel(values[:YEARS]))
-        paths = simulate(fitted, HORIZON, 300, seed, process=True, parameter=parameter)
+        paths = simulate(fitted, HORIZON, Draws(300, seed, process=True, parameter=parameter))
         bounds = path_bounds(paths.values(slice(HORIZON - 1, HORIZON))[:, 0], [0.8, 0.95])
         held.append((bounds[..., 0] < values[-1, :, None]) & (values[-1, :, None] < bounds[..., 1]))
     return np.mean(held, axis=(0, 1))

@@ -12,7 +12,7 @@ from statsmodels.tsa.vector_ar.vecm import VECM
 
 from outlive.errors import FitError, InvalidInputError
 from outlive.timeseries import Arima, RandomWalk, Var, Vecm
-from outlive.timeseries.simulation import simulate
+from outlive.timeseries.simulation import Draws, simulate
 from outlive.timeseries.system import root_moduli
 from tests.support.simulated import codes, cointegrated, panel
 
@@ -23,7 +23,7 @@ def test_random_walk_by_hand():
     fitted = RandomWalk().fit(panel([10, 9, 6, 5, 2]))  # changes -1, -3, -1, -3
     equation = fitted.report.series["a"]
     assert (equation.drift, equation.variance) == (-2, pytest.approx(4 / 3))
-    paths = simulate(fitted, 3, 10, 1, process=True, parameter=True)
+    paths = simulate(fitted, 3, Draws(10, 1, process=True, parameter=True))
     assert_allclose(paths.central[0], [0, -2, -4])
     assert_allclose(paths.deviation[0] ** 2, [4 / 3 * (h + h * h / 4) for h in (1, 2, 3)])
 
@@ -122,7 +122,7 @@ def test_vecm_at_rank_zero_is_a_random_walk_and_at_full_rank_a_var(rng):
 def test_units_do_not_matter(rng, dynamics):
     values, units = cointegrated(rng, 50), np.array([1e-9, 1e4])
     plain, scaled = (
-        simulate(dynamics.fit(panel(each)), 20, 50, 1, process=True, parameter=True)
+        simulate(dynamics.fit(panel(each)), 20, Draws(50, 1, process=True, parameter=True))
         for each in (values, values * units)
     )
     assert_allclose(scaled.central / units[:, None], plain.central, 1e-4)
@@ -132,11 +132,11 @@ def test_units_do_not_matter(rng, dynamics):
 @pytest.mark.parametrize("dynamics", EVERY, ids=lambda each: each.type)
 def test_paths_have_the_exact_spread_and_parameters_widen_it(rng, dynamics):
     fitted = dynamics.fit(panel(cointegrated(rng, 40)))
-    shocks = simulate(fitted, 30, 6000, 1, process=True, parameter=False)
+    shocks = simulate(fitted, 30, Draws(6000, 1, process=True, parameter=False))
     assert_allclose(shocks.departures.std(axis=2), shocks.deviation, 0.04)
-    both = simulate(fitted, 30, 6000, 1, process=True, parameter=True)
+    both = simulate(fitted, 30, Draws(6000, 1, process=True, parameter=True))
     assert (both.departures.std(axis=2)[:, -1] > 1.1 * shocks.deviation[:, -1]).all()
-    shorter = simulate(fitted, 10, 6000, 1, process=True, parameter=True)
+    shorter = simulate(fitted, 10, Draws(6000, 1, process=True, parameter=True))
     assert np.array_equal(shorter.departures, both.departures[:, :10])
 
 
@@ -156,7 +156,7 @@ def test_automatic_choices_and_their_draws_never_explode(rng):
 def test_paths_that_overflow_fail_the_fit(rng):
     fitted = Var(lags=1).fit(panel(3.0 ** np.arange(12) + rng.normal(size=12)))
     with pytest.raises(FitError, match="overflow"):
-        simulate(fitted, 170, 10, 1, process=True, parameter=False)
+        simulate(fitted, 170, Draws(10, 1, process=True, parameter=False))
 
 
 @pytest.mark.parametrize(
@@ -178,7 +178,7 @@ def test_settings_that_lose_or_bend_the_trend_are_warned_of(rng, dynamics, code)
 @pytest.mark.parametrize("slope", [0, 0.25])
 def test_an_exact_line_goes_on(dynamics, slope):
     fitted = dynamics.fit(panel(70 + slope * np.arange(20)))
-    paths = simulate(fitted, 4, 5, 1, process=True, parameter=True)
+    paths = simulate(fitted, 4, Draws(5, 1, process=True, parameter=True))
     assert_allclose(paths.values(slice(3, 4)), 70 + slope * 23)
 
 

@@ -19,6 +19,7 @@ from outlive.api import (
     health,
     instruments,
     jobs,
+    models,
     observation,
     schedules,
     valuations,
@@ -81,6 +82,7 @@ def create_app(
     app.add_middleware(observation.Observed)
     for module in (
         datasets,
+        models,
         forecasts,
         forecast_views,
         exports,

@@ -43,7 +43,8 @@ class FactorsQuery(LevelsQuery):
 
 class Factors(Record):
     series: dict[str, views.FactorBand]
-    """By name: `usa/female:kt`, or the reference itself for a series."""
+    """By name: `usa/female:kt`, or the reference itself for a series. The years of a cohort
+    effect, `gc`, are years of birth."""
 
 
 class RatesQuery(LevelsQuery, CellsQuery):
@@ -79,12 +80,12 @@ def get_fit(
     fit = forecast.fit(query.population)
 
     def rows() -> Rows:
-        yield ["parameter", "age", "year", "value"]
+        axes = {"age": fit.ages, "year": fit.years, "cohort": fit.cohorts}
+        yield ["parameter", *axes, "value"]
         for name, values in fit.parameters.items():
-            if name in fit.by_age:
-                yield from ([name, age, None, v] for age, v in zip(fit.ages, values, strict=True))
-            else:
-                yield from ([name, None, y, v] for y, v in zip(fit.years, values, strict=True))
+            own = "age" if name in fit.by_age else "cohort" if name in fit.by_cohort else "year"
+            for label, value in zip(axes[own], values, strict=True):
+                yield [name, *(label if axis == own else None for axis in axes), value]
 
     return answer(fit, as_csv, rows)
 
@@ -107,7 +108,8 @@ def get_factors(
         for population in (
             [forecast.select(query.population)] if query.population else spec.populations
         )
-        for name, band in views.factors(with_factors(forecast.outlook(population)), levels).items()
+        for view in (views.factors, views.cohort_effects)
+        for name, band in view(with_factors(forecast.outlook(population)), levels).items()
     }
 
     def rows() -> Rows:

@@ -36,6 +36,7 @@ class Surface:
     sex: str = "total"  # for the separation factors of infants
     cause: Cause | None = None
     repeats: Bools | None = None  # with data by period, the years that are not a period's middle
+    weights: Floats | None = None  # by year, if some count for less than 1 in a fit
 
     @classmethod
     def from_counts(
@@ -52,6 +53,20 @@ class Surface:
     def known(self) -> Bools:
         """The cells that have a rate: not empty, and not of zero exposure."""
         return ~np.isnan(self.rates)
+
+    @property
+    def year_weights(self) -> Floats:
+        return np.ones(len(self.years)) if self.weights is None else self.weights
+
+    @property
+    def cell_weights(self) -> Floats:
+        """The weights of the years, in each cell that is known."""
+        return self.known * self.year_weights
+
+    @property
+    def births(self) -> Ints:
+        """Each cell's cohort: its year less its age."""
+        return self.years - self.ages[:, None]
 
     @property
     def middle_ages(self) -> Floats:
@@ -95,6 +110,7 @@ class Surface:
             widths=self.widths[rows],
             years=self.years[columns],
             repeats=None if self.repeats is None else self.repeats[columns],
+            weights=None if self.weights is None else self.weights[columns],
             **{name: matrix[cells] for name, matrix in self.matrices().items()},  # type: ignore[arg-type]
         )
 
@@ -121,11 +137,13 @@ class Series:
     years: Ints
     values: Floats
     repeats: Bools | None = None  # as for a surface
+    weights: Floats | None = None
 
     def select(self, years: tuple[int, int]) -> "Series":
         kept = within(self.years, years)
         repeats = None if self.repeats is None else self.repeats[kept]
-        return Series(self.years[kept], self.values[kept], repeats)
+        weights = None if self.weights is None else self.weights[kept]
+        return Series(self.years[kept], self.values[kept], repeats, weights)
 
     def without(self, years: Collection[int]) -> "Series":
         return replace(self, values=np.where(np.isin(self.years, list(years)), np.nan, self.values))

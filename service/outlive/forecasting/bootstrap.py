@@ -1,45 +1,61 @@
 """Refits of a model on data that might have been observed instead."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import xlogy
 
 from outlive.arrays import Floats
 from outlive.data.surface import Surface
 from outlive.errors import FitError, InvalidInputError
-from outlive.forecasting.factors import Factors
-from outlive.models.base import RateModel
+from outlive.forecasting.factors import Progress
+from outlive.forecasting.refits import Refit, Refitter
+from outlive.forecasting.settings import ForecastSettings
+from outlive.models.likelihoods import deviance_residuals
+from outlive.records import Note
 
 Method = Literal["poisson", "residual"]
 
 _STREAM = 1  # keeps these random numbers apart from those of the paths
 
 
-def replicates(
-    model: RateModel,
-    surfaces: dict[str, Surface],
-    factors: Factors,
-    method: Method,
-    count: int,
-    seed: int,
-) -> Iterator[tuple[dict[str, Surface], Factors] | None]:
-    """Each replicate's data and fits; None for one that could not be fitted."""
+def run(
+    settings: ForecastSettings,
+    surfaces: Mapping[str, Surface],
+    refitter: Refitter,
+    progress: Progress,
+) -> tuple[list[Refit], list[Note]]:
+    """The replicates that could be fitted."""
+    count = min(settings.replicates, settings.paths)
     fitted = {
-        name: np.exp(model.fitted(factors.fits[name], each)) for name, each in surfaces.items()
+        name: np.exp(refitter.model.fitted(refitter.starts[name], each))
+        for name, each in surfaces.items()
     }
-    for rng in np.random.default_rng([seed, _STREAM]).spawn(count):
+    refits = []
+    for done, rng in enumerate(np.random.default_rng([settings.seed, _STREAM]).spawn(count)):
+        if done % 10 == 0:
+            progress(0.4 + 0.3 * done / count, "bootstrapping")
         drawn = {
-            name: _resampled(each, fitted[name], method, rng) for name, each in surfaces.items()
+            name: _resampled(each, fitted[name], settings.bootstrap, rng)
+            for name, each in surfaces.items()
         }
-        try:
-            fits = {name: model.refit(each, factors.fits[name]) for name, each in drawn.items()}
-        except (FitError, InvalidInputError):
-            yield None
-        else:
-            yield drawn, replace(factors, fits=fits)
+        with suppress(FitError, InvalidInputError):
+            refits.append(refitter(drawn))
+    return refits, _failures(count - len(refits), count)
+
+
+def _failures(failed: int, count: int) -> list[Note]:
+    if 2 * failed > count:
+        raise FitError(
+            f"{failed} of {count} bootstrap refits failed, as there are too few deaths. Use wider "
+            "age groups, or leave `bootstrap` out of the uncertainty."
+        )
+    detail = (
+        f"{failed} of {count} bootstrap refits failed and are left out, so it may be understated."
+    )
+    return [Note(code="refits_failed", detail=detail)] if failed else []
 
 
 def _resampled(
@@ -63,11 +79,6 @@ def _resampled(
     rates[cells] = deaths / exposures[cells]
     counted = None if surface.exposures is None else rates * surface.exposures
     return replace(surface, rates=rates, deaths=counted)
-
-
-def deviance_residuals(deaths: Floats, expected: Floats) -> Floats:
-    deviance = 2 * (xlogy(deaths, deaths / expected) - deaths + expected)
-    return np.asarray(np.sign(deaths - expected) * np.sqrt(deviance.clip(0)))
 
 
 def deaths_with(residuals: Floats, expected: Floats) -> Floats:

@@ -6,24 +6,24 @@ from dataclasses import dataclass
 from outlive.actuarial.life_table import LAST_AGE
 from outlive.arrays import Floats
 from outlive.data.surface import Population
-from outlive.forecasting import age_residuals
+from outlive.forecasting import age_residuals, bootstrap
 from outlive.forecasting.cause_totals import CauseTotal, Weights, totals
+from outlive.forecasting.central import central_projections
 from outlive.forecasting.factors import Factors, Progress, unwatched
 from outlive.forecasting.fit_report import FitReport, fit_report
 from outlive.forecasting.headlines import Headline, headlines
 from outlive.forecasting.mortality import Outlook
+from outlive.forecasting.motion import Motion
 from outlive.forecasting.plan import resolve
 from outlive.forecasting.plausibility import doubts
 from outlive.forecasting.projection import Projection, RateProjection
+from outlive.forecasting.refits import Refitter, Spread
 from outlive.forecasting.settings import ForecastSettings
-from outlive.forecasting.sources import Bootstrap, Sources
-from outlive.forecasting.starting_point import observed_rates, start_from
+from outlive.forecasting.sources import Sources
 from outlive.forecasting.window import Plan
 from outlive.models.base import RateModel
 from outlive.records import Note
-from outlive.timeseries.base import FittedDynamics
 from outlive.timeseries.reports import DynamicsReport
-from outlive.timeseries.simulation import simulate
 
 _PATHS_FOR_SHARES = 1000
 
@@ -49,16 +49,20 @@ def forecast(
     factors = Factors.fit(plan.model, plan.fitted, progress)
 
     progress(0.3, "fitting the dynamics")
-    dynamics = settings.dynamics.fit(factors.panel)
-    central, start_notes = _central(settings, plan, factors, dynamics)
-    warnings += factors.warnings + dynamics.warnings + start_notes + _too_few_paths(settings)
+    motion = Motion.fit(factors, settings.dynamics_by_part)
+    central, start_notes = central_projections(settings, plan, motion)
+    warnings += factors.warnings + motion.warnings + start_notes + _too_few_paths(settings)
 
-    years, refitted = settings.horizon + LAST_AGE, None
+    years, spread = settings.horizon + LAST_AGE, None
     if "bootstrap" in settings.uncertainty:
-        steps = len(factors.years) - factors.span.stop + years
-        refitted = Bootstrap.run(settings, plan, factors, dynamics, central, steps, progress)
-        warnings += refitted.warnings
-    sources = Sources(settings, factors, dynamics, refitted, _age_loadings(settings, plan, factors))
+        assert isinstance(plan.model, RateModel)
+        assert settings.jump_off
+        refitter = Refitter(plan.model, settings.jump_off, motion, factors.fits, years)
+        refits, refit_notes = bootstrap.run(settings, plan.surfaces, refitter, progress)
+        by_age = {name: each for name, each in central.items() if isinstance(each, RateProjection)}
+        spread = Spread.of(refits, by_age, factors)
+        warnings += refit_notes
+    sources = Sources(settings, motion, spread, _age_loadings(settings, plan, factors))
 
     progress(0.7, "simulating")
     projections = sources.put_on(central, settings.uncertainty, years, settings.paths)
@@ -81,7 +85,7 @@ def forecast(
         if name not in weights or set(weights[name].values()) == {1}:  # else it is meant to jump
             warnings += [note.about(name) for note in doubts(outlook, factors.last_year)]
     return Forecast(
-        settings, projections, weights, reports, dynamics.report, summaries, warnings + cause_notes
+        settings, projections, weights, reports, motion.report, summaries, warnings + cause_notes
     )
 
 
@@ -90,43 +94,6 @@ def with_totals(projections: Mapping[str, Outlook], weights: Weights) -> dict[st
         name: CauseTotal.of(parts, projections.__getitem__) for name, parts in weights.items()
     }
     return {**projections, **summed}
-
-
-def _central(
-    settings: ForecastSettings, plan: Plan, factors: Factors, dynamics: FittedDynamics
-) -> tuple[dict[str, Projection], list[Note]]:
-    """Each population's projection, with no paths yet."""
-    history, model = factors.history, plan.model
-    skipped = len(factors.years) - factors.span.stop  # final years that the trend runs through
-    bridge = simulate(dynamics, skipped + 1, 0, settings.seed, process=False, parameter=False)
-    history[:, factors.span.stop :] = bridge.central[:, :skipped]
-    projections, warnings = {}, []
-    for name, rows in factors.rows.items():
-        fit = factors.fits[name]
-        projection = Projection(
-            model=model,
-            constants=fit.constants,
-            factor_names=fit.factor_names,
-            history=history[rows],
-            paths=bridge.part(rows, slice(0)),
-            first_year=int(factors.years[-1]) + 1,
-            horizon=settings.horizon,
-        )
-        if isinstance(model, RateModel):
-            surface = model.surface(plan.observed[name])
-            fitted = model.fitted(fit, surface, history[rows])
-            single, notes = start_from(settings.jump_off, surface, fitted, factors.last_year)
-            warnings += [note.about(name) for note in notes]
-            observed = observed_rates(surface, fitted)
-            projection = RateProjection(
-                **vars(projection),
-                single_ages=single,
-                sex=surface.sex,
-                cause=surface.cause.name if surface.cause else None,
-                observed=observed,
-            )
-        projections[name] = projection
-    return projections, warnings
 
 
 def _age_loadings(

@@ -4,7 +4,7 @@ import numpy as np
 
 from outlive.arrays import Floats
 from outlive.data.surface import Surface
-from outlive.forecasting.settings import JumpOff
+from outlive.models.base import JumpOff
 from outlive.records import Note, spans
 
 # The smoother's beliefs about a residual in log rates, as standard deviations:

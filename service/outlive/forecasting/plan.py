@@ -1,15 +1,16 @@
 """Settings resolved against the data. Whatever can be refused before fitting is refused here."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from outlive.data.causes import summed_causes
 from outlive.data.surface import Population, Surface
-from outlive.errors import InvalidInputError, about
+from outlive.errors import InvalidInputError
 from outlive.forecasting.cause_totals import families
-from outlive.forecasting.factors import Factors, series_name
+from outlive.forecasting.factors import Factors, series_names
 from outlive.forecasting.outliers import NEIGHBOURS, outlying_years
 from outlive.forecasting.settings import FitSettings
 from outlive.forecasting.window import Plan, Range, choose_ages, choose_years, windowed
@@ -36,7 +37,7 @@ def resolve(
             "/populations",
         )
     if surfaces:
-        ages, notes = choose_ages(settings.ages, surfaces, years, model.takes_every_age)
+        ages, notes = choose_ages(settings.ages, surfaces, years, model)
     elif settings.ages is None:
         ages, notes = None, []
     else:
@@ -48,39 +49,43 @@ def resolve(
         observed = {name: _whole_years(each) for name, each in observed.items()}
     outliers = _outliers(populations, ages, years, model.takes_every_age)
     excluded, exclusion_notes = _exclusions(settings, years, outliers)
-    fitted = {name: each.without([*excluded, *_repeats(each)]) for name, each in observed.items()}
-    plan = Plan(model, observed, fitted)
-    by_period = [name for name, each in observed.items() if _repeats(each)]
-    if by_period and not settings.takes_periods:
-        raise InvalidInputError(
-            f"{by_period[0]} has data by periods of several years, and this needs single years. "
-            "Only a forecast with random_walk dynamics allows for periods.",
-            "/populations",
+    weights = [settings.year_weights.get(year, 1.0) for year in range(years[0], years[1] + 1)]
+    fitted = {
+        name: replace(
+            each.without([*excluded, *_repeats(each)]),
+            weights=np.array(weights) if settings.year_weights else None,
         )
+        for name, each in observed.items()
+    }
+    plan = Plan(model, observed, fitted)
     filled = {
         "model": model,
         "ages": ages,
         "years": years,
         "exclude_years": tuple(sorted(excluded)),
     }
-    settings = settings.model_copy(update=filled)
-
     fitted_years, gap_notes = _fitted_years(plan)
-    names = []
-    for name, population in plan.fitted.items():
-        with about(name):
-            model.check(population)
-        names += [series_name(name, factor) for factor in model.factor_names(population)]
-    if len(names) > MOST_SERIES:
+    model.check_all(fitted)
+    settings, default_notes = settings.model_copy(update=filled).with_defaults(plan)
+
+    by_period = [name for name, each in observed.items() if _repeats(each)]
+    if by_period and not settings.takes_periods:
         raise InvalidInputError(
-            f"The populations have {len(names)} series in all, and the limit is {MOST_SERIES}. "
+            f"{by_period[0]} has data by periods of several years, and this needs single years. "
+            "Only a forecast with random_walk dynamics allows for periods, as with lee_carter.",
+            "/populations",
+        )
+    names = series_names(model, fitted)
+    if (count := sum(map(len, names.values()))) > MOST_SERIES:
+        raise InvalidInputError(
+            f"The populations have {count} series in all, and the limit is {MOST_SERIES}. "
             "Use fewer populations or ages.",
             "/populations",
         )
-    settings.check(plan, names, fitted_years)
+    settings.check(plan, names["trends"] + names.get("spreads", []), fitted_years)
     if not isinstance(model, RateModel):  # its factors are the data, so they are known at once
-        settings.checked_panel(model, Factors.fit(model, plan.fitted))
-    return settings, plan, notes + exclusion_notes + gap_notes
+        settings.checked_panel(model, Factors.fit(model, fitted))
+    return settings, plan, notes + exclusion_notes + gap_notes + default_notes
 
 
 def _outliers(
@@ -118,15 +123,23 @@ def _exclusions(
     settings: FitSettings, years: tuple[int, int], outliers: Mapping[str, set[int]]
 ) -> tuple[set[int], list[Note]]:
     first, last = years
-    excluded = {year for year in settings.exclude_years if first <= year <= last}
+    every, weighed = set(range(first, last + 1)), set(settings.year_weights)
+    excluded = every & {
+        *settings.exclude_years,
+        *(year for year, weight in settings.year_weights.items() if not weight),
+        *range(settings.shock_from or last + 1, last + 1),
+    }
     notes = []
-    if outside := set(settings.exclude_years) - excluded:
-        detail = f"Excluding {spans(outside)} changes nothing: the fitted years are {first}-{last}."
+    if outside := {*settings.exclude_years, *weighed} - every:
+        detail = (
+            f"Excluding or weighting {spans(outside)} changes nothing: the fitted years are "
+            f"{first}-{last}."
+        )
         notes.append(Note(code="exclusion_outside_years", detail=detail))
 
     suspect = excluded.union(*outliers.values())
-    last_ordinary = max(set(range(first, last + 1)) - suspect, default=last)
-    final = set(range(last_ordinary + 1, last + 1)) - excluded
+    last_ordinary = max(every - suspect, default=last)
+    final = set(range(last_ordinary + 1, last + 1)) - excluded - weighed
     if final and settings.excludes_final_outliers:
         excluded |= final
         detail = (
@@ -137,11 +150,13 @@ def _exclusions(
         notes.append(Note(code="final_years_excluded", detail=detail))
 
     for name, found in outliers.items():
-        if kept := found - excluded:
+        if kept := found - excluded - weighed:
             effect = "move the end of the trend" if kept & final else "inflate the variance"
             advice = f"Left in, {spans(kept)} will {effect}; exclude_years takes years out."
         else:
-            advice = "They have no weight in the fit."
+            advice = (
+                f"They have {'the weights given' if found - excluded else 'no weight'} in the fit."
+            )
         if found:
             detail = f"{name}: these years stand out from the trend: {spans(found)}. {advice}"
             notes.append(Note(code="outlying_years", detail=detail))
@@ -166,9 +181,8 @@ def _fitted_years(plan: Plan) -> tuple[int, list[Note]]:
                 "deaths are, and count as excluded."
             )
             notes.append(Note(code="missing_years", detail=detail))
-        known = population.informative_years[span]
-        if population.repeats is not None:
-            known = known[~population.repeats[span]]
+        own = slice(None) if population.repeats is None else ~population.repeats[span]
+        known = population.informative_years[span][own]
         count = min(count, len(known))
         if known.mean() < 0.5:
             raise InvalidInputError(
@@ -176,10 +190,11 @@ def _fitted_years(plan: Plan) -> tuple[int, list[Note]]:
                 f"{years[span][0]}, and yearly dynamics need at least half. Choose other years.",
                 "/years",
             )
-        if known.mean() < 0.9:
+        trusted = known * (1.0 if population.weights is None else population.weights[span][own])
+        if trusted.mean() < 0.9:
             detail = (
-                f"{name}: {(~known).sum()} of {len(known)} years are interpolated, which makes "
-                f"the intervals about {1 - np.sqrt(known.mean()):.0%} too narrow."
+                f"{name}: {(1 - trusted).sum():.3g} of {len(known)} years are interpolated, which "
+                f"makes the intervals about {1 - np.sqrt(trusted.mean()):.0%} too narrow."
             )
             notes.append(Note(code="many_years_interpolated", detail=detail))
     return count, notes

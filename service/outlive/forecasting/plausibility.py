@@ -3,6 +3,7 @@
 import numpy as np
 
 from outlive.actuarial.life_table import LAST_AGE, life_expectancy
+from outlive.arrays import Floats
 from outlive.forecasting.bands import path_bounds
 from outlive.forecasting.mortality import Mortality, Outlook
 from outlive.forecasting.projection import Projection, with_factors
@@ -15,6 +16,8 @@ _LATER_YEARS = 55  # how long past the horizon an annuity sold at 65 still runs
 _GREATEST_JUMP = 3.0  # years of life expectancy, from the last fitted year to the next
 _GREATEST_RISE = 5.0  # times today's rate
 _YOUNGEST_SAFE_CLOSURE = 84
+_RECENT_YEARS = 15
+_NEW_PACE = 0.015  # a yearly improvement this far from any in the data has no precedent
 
 
 def doubts(projection: Outlook, jump_off_year: int) -> list[Note]:
@@ -26,6 +29,7 @@ def doubts(projection: Outlook, jump_off_year: int) -> list[Note]:
         *_about_the_closure(projection),
         *_about_life_expectancy(projection, jump_off_year),
         *_about_rates(projection),
+        *_about_improvements(projection, jump_off_year),
     ]
 
 
@@ -97,6 +101,31 @@ def _about_life_expectancy(projection: Mortality, jump_off_year: int) -> list[No
             )
             return [*notes, Note(code="implausible_life_expectancy", detail=detail)]
     return notes
+
+
+def _about_improvements(projection: Mortality, jump_off_year: int) -> list[Note]:
+    """From the 5th to the 30th forecast year, against all the fitted years and the recent ones."""
+    ages = projection.ages(None)
+    future = projection.on_paths(None)(slice(4, 30), ages)[..., 0]
+    past = projection.observed[:, : jump_off_year + 1 - projection.first_year or None]
+    for oldest in range(ages[-1], max(ages[0] + 4, 60), -10):
+        band = (ages > oldest - 10) & (ages <= oldest)
+        seen = past[band].sum(axis=0)
+        forecast, *paces = map(_pace, (future[band].sum(axis=0), seen, seen[-_RECENT_YEARS:]))
+        if forecast < min(paces) - _NEW_PACE or forecast > max(paces) + _NEW_PACE:
+            detail = (
+                f"rates at ages {spans(ages[band])} are forecast to fall by {forecast:.1%} a year. "
+                f"In the data they fell by {paces[0]:.1%}, and by {paces[1]:.1%} of late. Unless "
+                "you mean that, use another model or other dynamics."
+            )
+            return [Note(code="unprecedented_improvement", detail=detail)]
+    return []
+
+
+def _pace(rates: Floats) -> float:
+    """The yearly fall in their logarithm."""
+    years = np.flatnonzero(rates > 0)
+    return -float(np.polyfit(years, np.log(rates[years]), 1)[0]) if len(years) > 1 else np.nan
 
 
 def _about_rates(projection: Mortality) -> list[Note]:

@@ -1,6 +1,5 @@
 """One population's fitted model and factor paths: rates for any cells, on every path."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,25 +24,19 @@ class Refits:
     constants: Constants  # each with a last axis of refits
     offsets: Floats  # [single age, refit]
 
-    @classmethod
-    def of(
-        cls, constants: Sequence[Constants], offsets: Sequence[Floats], original: "RateProjection"
-    ) -> "Refits":
-        stacked = {
-            name: centred([each[name] for each in constants], first)
-            for name, first in original.constants.items()
-            if not all(np.array_equal(each[name], first, equal_nan=True) for each in constants)
-        }
-        return cls(stacked, centred(offsets, original.single_ages.offsets))
 
+@dataclass(frozen=True)
+class CohortPaths:
+    """Cohort effects by year of birth: the estimated ones, and then those of each path."""
 
-def centred(refitted: Sequence[Floats], original: Floats) -> Floats:
-    """Refits along a last axis, moved so that their mean is the original.
+    first: int
+    paths: Paths
 
-    They show the spread, not the centre: resampling loses the last year's own residuals.
-    """
-    stacked = np.stack(refitted, axis=-1)
-    return np.asarray(stacked + (original - stacked.mean(axis=-1))[..., None])
+    def at(self, births: Ints, paths: slice | None) -> Floats:
+        """[..., path], where None is the central path."""
+        index = births - self.first
+        central = self.paths.central[0, index, None]
+        return central if paths is None else central + self.paths.departures[0, :, paths][index]
 
 
 @dataclass(frozen=True)
@@ -97,27 +90,34 @@ class RateProjection(Projection, Mortality):
     observed: Floats
     refits: Refits | None = None
     age_walks: AgeWalks | None = None
+    cohorts: CohortPaths | None = None
+    adjustments: Floats | None = None  # to log rates [single age, forecast year], by judgement
+
+    @property
+    def rate_model(self) -> RateModel:
+        assert isinstance(self.model, RateModel)
+        return self.model
 
     @property
     def fitted_ages(self) -> tuple[int, int]:
         return self.single_ages.first, self.single_ages.last
 
     def unclosed(self, paths: slice | None) -> RatesOf:
-        if paths is None:
-            return lambda steps, ages: self._fitted_rates(self.paths.central[:, steps, None], ages)
         own = self
-        if self.refits:
+        if self.refits and paths:
             chosen = np.arange(self.paths.count)[paths] % self.refits.offsets.shape[1]
             constants = {name: each[..., chosen] for name, each in self.refits.constants.items()}
             single = replace(self.single_ages, offsets=self.refits.offsets[:, chosen])
             own = replace(self, constants={**self.constants, **constants}, single_ages=single)
 
         def rates(steps: slice, ages: Ints) -> Floats:
-            walked = None
+            if paths is None:
+                return _rates(self._logs(self.paths.central[:, steps, None], steps, ages))
+            logs = own._logs(self.paths.values(steps, paths), steps, ages, paths)
             if self.age_walks:
                 loadings = self.age_walks.loadings[ages - self.single_ages.first]
-                walked = np.tensordot(loadings, self.age_walks.walks[:, steps, paths], 1)
-            return own._fitted_rates(self.paths.values(steps, paths), ages, walked)
+                logs += np.tensordot(loadings, self.age_walks.walks[:, steps, paths], 1)
+            return _rates(logs)
 
         return rates
 
@@ -130,29 +130,42 @@ class RateProjection(Projection, Mortality):
                 f"The forecast knows of improvements only from {usable[0]}, not {year}. Fit "
                 "earlier years, or use a later table."
             )
-        return self._fitted_rates(self.history[:, year - self.first_year], ages)
+        step = year - self.first_year
+        logs = self._logs(self.history[:, step, None, None], slice(step, step + 1), ages)
+        return _rates(logs)[:, 0, 0]
 
     def exact_bounds(self, steps: slice, ages: Ints, tails: Floats) -> Floats | None:
         """Where a rate is monotone in one factor, its quantiles are at the factor's."""
-        monotone = isinstance(self.model, RateModel) and self.model.log_linear
-        if not monotone or len(self.factor_names) > 1 or self.refits or self.age_walks:
+        other_sources = len(self.factor_names) > 1 or self.cohorts or self.refits or self.age_walks
+        if other_sources or not self.rate_model.monotone:
             return None
-        return self._fitted_rates(self.factor_bounds(steps, tails), ages)
+        bounds = self.factor_bounds(steps, tails)
+        logs = self._logs(bounds.reshape(*bounds.shape[:2], -1), steps, ages)
+        return _rates(logs).reshape(len(ages), *bounds.shape[1:])
 
-    def _fitted_rates(self, factors: Floats, ages: Ints, walked: Floats | None = None) -> Floats:
-        assert isinstance(self.model, RateModel)
-        single = self.single_ages
+    def _logs(
+        self, factors: Floats, steps: slice, ages: Ints, paths: slice | None = None
+    ) -> Floats:
+        """Log rates [age, year, path] from factors [factor, year, path]. Past steps are below 0."""
+        single, model = self.single_ages, self.rate_model
         rows = ages - single.first
         if single.grouped:
             used = np.flatnonzero(single.weights[rows].any(axis=0))
-            by_group = self.model.log_rates(self.constants, factors, used)
+            by_group = model.log_rates(self.constants, factors, used)
             logs = np.tensordot(single.weights[np.ix_(rows, used)], by_group, 1)
         else:
-            logs = self.model.log_rates(self.constants, factors, rows)
-        logs += along_ages(single.offsets[rows], factors)
-        if walked is not None:
-            logs += walked
-        return np.exp(logs.clip(*_LOG_RATE_LIMITS, out=logs), out=logs)
+            years = self.first_year + np.arange(steps.start, steps.stop)
+            cohorts = self.cohorts.at(years - ages[:, None], paths) if self.cohorts else None
+            logs = model.log_rates(self.constants, factors, rows, cohorts)
+        shift = along_ages(single.offsets[rows], factors)
+        if self.adjustments is not None and steps.start >= 0:
+            shift = shift + self.adjustments[rows, steps, None]
+        logs += shift
+        return logs
+
+
+def _rates(logs: Floats) -> Floats:
+    return np.exp(logs.clip(*_LOG_RATE_LIMITS, out=logs), out=logs)
 
 
 def with_factors(outlook: Outlook) -> Projection:

@@ -1,5 +1,7 @@
 """Where a forecast of rates starts: the jump-off at single ages, and the rates observed before."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from outlive.actuarial.life_table import LAST_AGE
@@ -7,18 +9,25 @@ from outlive.arrays import Floats
 from outlive.data.surface import Surface
 from outlive.forecasting import closure
 from outlive.forecasting.jump_off import jump_off
-from outlive.forecasting.settings import JumpOff
 from outlive.forecasting.single_ages import SingleAges, spread
+from outlive.models.base import Fit, JumpOff, RateModel
 from outlive.records import Note
 
 
 def start_from(
-    kind: JumpOff, surface: Surface, fitted: Floats, year: int
+    kind: JumpOff, model: RateModel, surface: Surface, fit: Fit, completed: Fit, year: int
 ) -> tuple[SingleAges, list[Note]]:
-    """From fitted log rates [interval, year], and the last year that counts."""
-    last = fitted[:, year - surface.years[0]]
-    offsets, notes = jump_off(kind, surface.select((0, LAST_AGE), (year, year)), last)
-    return SingleAges.of(surface, last, offsets), notes
+    """From the last year that counts. If it counts in part, those before it make up the rest."""
+    own = model.fitted(replace(fit, cohorts=completed.cohorts), surface)
+    weights = surface.year_weights * ~np.isnan(own[0])
+    offsets, notes, rest = np.zeros(len(own)), list[Note](), 1.0
+    for column in range(year - surface.years[0], -1, -1):
+        if (share := rest * weights[column]) > 1e-3:
+            one = surface.select((0, LAST_AGE), (surface.years[column],) * 2)
+            gaps, found = jump_off(kind, one, own[:, column])
+            offsets, notes, rest = offsets + share * gaps, notes + found, rest - share
+    level = model.fitted(completed, surface)[:, year - surface.years[0]]
+    return SingleAges.of(surface, level, offsets), notes
 
 
 def observed_rates(surface: Surface, fitted: Floats) -> Floats:

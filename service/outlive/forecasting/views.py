@@ -11,8 +11,9 @@ from outlive.arrays import Floats
 from outlive.errors import InvalidInputError
 from outlive.forecasting import closure
 from outlive.forecasting.bands import MatrixBand, SeriesBand, band, path_bounds, tails
+from outlive.forecasting.factors import COHORT
 from outlive.forecasting.mortality import Mortality, RatesOf, probabilities
-from outlive.forecasting.projection import Projection
+from outlive.forecasting.projection import Projection, RateProjection
 from outlive.records import Note, Record
 
 Measure = Literal["m", "q"]
@@ -84,6 +85,22 @@ def factors(projection: Projection, levels: Sequence[float]) -> dict[str, Factor
             **band(central, bounds[name], levels),
         )
         for name, central in natural(projection.paths.central[:, steps]).items()
+    }
+
+
+def cohort_effects(projection: Projection, levels: Sequence[float]) -> dict[str, FactorBand]:
+    """By year of birth: the history is of those seen in the data, and the band of those to come."""
+    if not (isinstance(projection, RateProjection) and projection.cohorts):
+        return {}
+    cohorts, births = projection.cohorts, projection.years - projection.fitted_ages[0]
+    past = np.arange(cohorts.first, births[0])
+    bounds = path_bounds(cohorts.at(births, slice(None)), levels)
+    return {
+        COHORT: FactorBand(
+            years=births,
+            history=History(years=past, values=cohorts.at(past, None)[:, 0]),
+            **band(cohorts.at(births, None)[:, 0], bounds, levels),
+        )
     }
 
 

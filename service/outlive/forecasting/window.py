@@ -9,14 +9,16 @@ from outlive.actuarial.life_table import LAST_AGE
 from outlive.data.surface import Population, Surface, extent, within
 from outlive.errors import InvalidInputError
 from outlive.models import AnyModel
+from outlive.models.base import OLDEST_AGE
 from outlive.records import Note, listing
 
 Range = tuple[int, int]
 
 _EARLIEST_YEAR = 1950  # wars and infections drove mortality before
-_OLDEST_AGE = 99
 _OPEN_AGE_MATTERS = 95  # an open group that starts younger holds many of the deaths
 _ENOUGH_YEARS = 10
+_ENOUGH_AGES = 5
+_AGES_OF_GRACE = 15
 _ENOUGH_DEATHS_A_YEAR = 5
 _ENOUGH_EXPOSURE = 50
 
@@ -57,10 +59,10 @@ def choose_years(asked: Range | None, populations: Mapping[str, Population]) -> 
 
 
 def choose_ages(
-    asked: Range | None, surfaces: Mapping[str, Surface], years: Range, every_age: bool
+    asked: Range | None, surfaces: Mapping[str, Surface], years: Range, model: AnyModel
 ) -> tuple[Range, list[Note]]:
-    """First ages of the first and last intervals. Only with `every_age` can one be open."""
-    if every_age:
+    """First ages of the first and last intervals. Few models take an open one."""
+    if model.takes_every_age:
         if asked:
             for name, surface in surfaces.items():
                 _require_ages(name, surface, surface, (asked[0], min(asked[1], surface.ages[-1])))
@@ -70,6 +72,11 @@ def choose_ages(
     notes: list[Note] = []
     if asked is None:
         ages, notes = _default_ages(surfaces, closed)
+        starts = next(iter(closed.values())).ages
+        chosen = starts[within(starts, ages)]
+        suited = chosen[within(chosen, model.suitable_ages)]
+        if _ENOUGH_AGES <= len(suited) < len(chosen):
+            ages = extent(suited)
     else:
         for name, surface in surfaces.items():
             _require_ages(name, surface, closed[name], asked)
@@ -84,6 +91,12 @@ def choose_ages(
                 "from that age on come from the old-age closure."
             )
             notes.append(Note(code="open_age_left_out", detail=detail))
+    if ages[0] < model.suitable_ages[0] - _AGES_OF_GRACE:
+        detail = (
+            f"{model.title} is made for ages from {model.suitable_ages[0]}, and this fit starts at "
+            f"{ages[0]}. The younger ages will distort it; fit older ones, or use lee_carter."
+        )
+        notes.append(Note(code="unsuited_ages", detail=detail))
     return ages, notes
 
 
@@ -162,7 +175,7 @@ def _well_observed(surface: Surface) -> Range:
     """From the first age that is usually known to the last that usually has enough deaths."""
     deaths = surface.counts()[0][:, surface.informative_years]
     usual = surface.known.sum(axis=1) >= 0.5 * deaths.shape[1]
-    young_enough = surface.ages <= max(_OLDEST_AGE, surface.ages[0])
+    young_enough = surface.ages <= max(OLDEST_AGE, surface.ages[0])
     typical = np.median(deaths, axis=1) if deaths.size else np.zeros(len(deaths))
     # A small book may have no age with enough deaths; its best ages must then do.
     enough = typical >= min(_ENOUGH_DEATHS_A_YEAR, typical.max() / 4)

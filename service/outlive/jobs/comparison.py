@@ -13,7 +13,7 @@ from outlive.jobs.pricing_sources import Sources
 from outlive.jobs.schedule_spec import ScheduleSpec
 from outlive.pricing.quotes import quote
 from outlive.store.schedules import Change
-from outlive.timeseries.reports import DynamicsReport, SeparateReport, VecmReport
+from outlive.timeseries.reports import DynamicsReport, GravityReport, SeparateReport, VecmReport
 
 _REPORT: TypeAdapter[DynamicsReport] = TypeAdapter(DynamicsReport)
 _YEARS_AHEAD = 10
@@ -83,6 +83,10 @@ def _model(forecast: FinishedForecast) -> str:
     report = _REPORT.validate_json(forecast.artifact(DYNAMICS))
     if isinstance(report, SeparateReport):
         detail = ", ".join(str(each.order) for each in report.series.values())
+    elif isinstance(report, GravityReport):
+        detail = ", ".join(
+            sorted({each.follows for each in report.series.values() if each.follows})
+        )
     else:
         detail = f"{report.lags} lag(s)" + (
             f", rank {report.rank}" if isinstance(report, VecmReport) else ""

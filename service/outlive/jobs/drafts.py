@@ -21,7 +21,8 @@ def of_fit(
     if isinstance(spec, ForecastSettings):
         seconds += seconds_to_refit(spec) * spec.replicates * ("bootstrap" in spec.uncertainty)
         seconds += len(spec.populations) * (
-            spec.paths / 10_000 + (spec.dynamics.type != "random_walk")
+            spec.paths / 10_000
+            + sum(each.type != "random_walk" for each in spec.dynamics_by_part.values())
         )
     used = {spec.source(text)[:2] for text in spec.populations}
     uses = [{"datasets_name": name, "datasets_version": version} for name, version in used]

@@ -1,20 +1,31 @@
 """What every model takes and gives."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from outlive.arrays import Floats, Ints
-from outlive.data.surface import Population, Surface
-from outlive.errors import InvalidInputError
+from outlive.data.surface import Population, Series, Surface
+from outlive.errors import InvalidInputError, about
+from outlive.models.likelihoods import LIKELIHOODS, Likelihood
 from outlive.records import Note, Options
+from outlive.timeseries import AnyDynamics, RandomWalk
 
 Constants = Mapping[str, Floats]
 """What a fit holds fixed over time, by name. With the factors, it gives the rates."""
+
+JumpOff = Literal["smoothed", "fitted", "observed"]
+Role = Literal["own", "common", "spread"]
+"""A factor is one population's trend, the trend of them all, or a departure from that, which
+does not last."""
+Need = Literal["ages", "exposures", "single_ages", "several_populations"]
+Needs = tuple[Need, ...]
+
+OLDEST_AGE = 99  # that is fitted by default; above it, exposures are small and unreliable
+COHORT_LOADING = "b0x"  # the constant that multiplies a cohort effect
 
 
 @dataclass(frozen=True)
@@ -27,14 +38,32 @@ class Fit:
     parameter_count: int
     formula: str
     by_age: Mapping[str, Floats] = field(default_factory=dict)  # parameters to report
+    estimates: Mapping[str, float] = field(default_factory=dict)  # single numbers to report
+    cohorts: Series | None = None  # effects by year of birth, NaN where not estimated
+    weights: Floats | float = 1.0  # that cells [age, year] had, apart from their years' own
     loss: Floats | None = None  # by year, if each year is fitted alone
     factor_ages: Ints | None = None  # if each factor is the rate at one age
     past_terms: Floats | float = 0.0  # of log rates [age, year], which the future does not have
+    roughness: Floats | None = None  # of factors [factor, year], that smoothing over time took out
     warnings: list[Note] = field(default_factory=list)
 
 
 class Model(Options):
-    """The options of one model, and how to fit it. A fit that does not converge raises."""
+    """The options of one model, and how to fit it. A fit that does not converge raises.
+
+    A subclass's docstring and class variables are its entry in the catalogue.
+    """
+
+    title: ClassVar[str]
+    source: ClassVar[str] = ""
+    formula: ClassVar[str]
+    needs: ClassVar[Needs] = ()
+    suitable_ages: ClassVar[tuple[int, int]] = 0, OLDEST_AGE
+    """Default ages lie within these."""
+    usual_dynamics: ClassVar[AnyDynamics] = RandomWalk()
+    usual_cohort_dynamics: ClassVar[AnyDynamics | None] = None
+    """Set for a model with cohort effects."""
+    usual_jump_off: ClassVar[JumpOff] = "smoothed"
 
     @property
     def takes_every_age(self) -> bool:
@@ -46,15 +75,28 @@ class Model(Options):
         """The first year whose factors mean what future ones will."""
         return 0
 
-    @abstractmethod
+    def role(self, factor: str) -> Role:
+        return "own"
+
     def check(self, population: Population) -> None:
         """Refuse data that cannot support the model, before any work is done."""
+
+    def check_all(self, populations: Mapping[str, Population]) -> None:
+        for name, population in populations.items():
+            with about(name):
+                self.check(population)
 
     @abstractmethod
     def factor_names(self, population: Population) -> tuple[str, ...]: ...
 
     @abstractmethod
     def fit(self, population: Population) -> Fit: ...
+
+    def fit_all(self, populations: Mapping[str, Population]) -> Iterator[Fit]:
+        for name, population in populations.items():
+            with about(name):
+                fit = self.fit(population)
+            yield fit
 
     @abstractmethod
     def yearly_parameters(self, constants: Constants, factors: Floats) -> dict[str, Floats]:
@@ -64,26 +106,63 @@ class Model(Options):
 class RateModel(Model):
     """A model of death rates by age."""
 
-    log_linear: ClassVar[bool] = False
-    """Whether log rates are linear in the factors."""
+    needs: ClassVar[Needs] = ("ages",)
+    monotone: ClassVar[bool] = False
+    """Whether each rate is a monotone function of each factor."""
     seconds_to_refit: ClassVar[float] = 0.005
     """Roughly, from a nearby start. It is for judging a job's cost."""
 
+    @property
+    def distribution(self) -> Likelihood:
+        """That of deaths, which says what the predictor is a function of."""
+        return LIKELIHOODS["poisson"]
+
     @abstractmethod
-    def log_rates(self, constants: Constants, factors: Floats, rows: Ints) -> Floats:
-        """Log death rates [row, ...] at these rows of the surface, from factors [factor, ...].
+    def predictor(self, constants: Constants, factors: Floats, rows: Ints) -> Floats:
+        """A new array [row, ...] for these rows of the surface, from factors [factor, ...].
 
         A constant that differs between bootstrap refits has a last axis of paths, as factors do.
         """
 
-    def fitted(self, fit: Fit, surface: Surface, factors: Floats | None = None) -> Floats:
-        """Log rates [age, year] in the fitted years, by default from the fit's own factors."""
-        factors = fit.factors if factors is None else factors
-        return self.log_rates(fit.constants, factors, np.arange(len(surface.ages))) + fit.past_terms
+    def log_rates(
+        self, constants: Constants, factors: Floats, rows: Ints, cohorts: Floats | None = None
+    ) -> Floats:
+        """Log death rates [row, ...]. `cohorts` has the effect of each cell's year of birth."""
+        predictor = self.predictor(constants, factors, rows)
+        if cohorts is not None:
+            predictor += along_ages(constants[COHORT_LOADING][rows], factors) * cohorts
+        return self.distribution.log_rates(predictor)
+
+    def fitted(self, fit: Fit, surface: Surface) -> Floats:
+        """Log rates [age, year] in the fitted years."""
+        cohorts = fit.cohorts.values[surface.births - fit.cohorts.years[0]] if fit.cohorts else None
+        rows = np.arange(len(surface.ages))
+        return self.log_rates(fit.constants, fit.factors, rows, cohorts) + fit.past_terms
 
     def refit(self, surface: Surface, original: Fit) -> Fit:
         """A fit to resampled data, whose factors mean what the original's do."""
         return self.fit(surface)
+
+    def refit_all(self, surfaces: Mapping[str, Surface], originals: Mapping[str, Fit]) -> list[Fit]:
+        return [self.refit(each, originals[name]) for name, each in surfaces.items()]
+
+    def check(self, population: Population) -> None:
+        surface = self.surface(population)
+        if "exposures" in self.needs and surface.deaths is None:
+            raise InvalidInputError(
+                f"the likelihood of {self.title} needs deaths and exposures, and there are rates "
+                "alone. Upload exposures too, or use hyndman_ullah, product_ratio, or lee_carter "
+                "with method 'svd'.",
+                "/model/type",
+            )
+        if "single_ages" in self.needs and (
+            (surface.widths != 1).any() or surface.repeats is not None
+        ):
+            raise InvalidInputError(
+                f"the cohort effects of {self.title} need single ages and single years, and these "
+                "are grouped. Use lee_carter, or cbd at older ages.",
+                "/model/type",
+            )
 
     def surface(self, population: Population) -> Surface:
         if not isinstance(population, Surface):
@@ -98,11 +177,3 @@ class RateModel(Model):
 def along_ages(values: Floats, like: Floats) -> Floats:
     """Values [age] or [age, path], shaped to broadcast against one of factors [factor, ...]."""
     return values.reshape(len(values), *[1] * (like.ndim - values.ndim), *values.shape[1:])
-
-
-def poisson_log_likelihood(deaths: Floats, expected: Floats) -> float:
-    return float(np.sum(xlogy(deaths, expected) - expected - gammaln(deaths + 1)))
-
-
-def poisson_deviance(deaths: Floats, expected: Floats) -> float:
-    return float(2 * np.sum(xlogy(deaths, deaths / expected) - deaths + expected))

@@ -45,17 +45,23 @@ class Bilinear(NamedTuple):
 
     def normalised(self) -> "Bilinear":
         """The same predictor, with sum b = 1 in each era and, with no break, sum k = 0."""
-        totals = self.b.sum(axis=0)
-        if (np.abs(totals) < 1e-9 * np.abs(self.b).sum(axis=0)).any():
-            raise FitError(
-                "Rates rise at some ages exactly as they fall at others, so b(x) cannot be scaled "
-                "to sum to 1. Fit a narrower range of ages."
-            )
+        totals = sum_of(self.b)
         scaled = self._replace(b=self.b / totals, k=self.k * (totals @ self.eras))
         return scaled if self.break_at else scaled._centred_on(scaled.k.mean())
 
     def _centred_on(self, origin: float) -> "Bilinear":
         return self._replace(a=self.a + self.b[:, 0] * origin, k=self.k - origin)
+
+
+def sum_of(b: Floats) -> Floats:
+    """Over ages: what b is divided by, and k multiplied by, to give sum b = 1."""
+    totals = np.asarray(b.sum(axis=0))
+    if (np.abs(totals) < 1e-9 * np.abs(b).sum(axis=0)).any():
+        raise FitError(
+            "Rates rise at some ages exactly as they fall at others, so b(x) cannot be scaled "
+            "to sum to 1. Fit a narrower range of ages."
+        )
+    return totals
 
 
 def by_svd(values: Floats) -> Bilinear:

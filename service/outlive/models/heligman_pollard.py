@@ -1,6 +1,6 @@
 """Heligman and Pollard (1980): a curve of childhood, accident hump and old age for each year."""
 
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -22,9 +22,9 @@ _FIXED_RANGES = {
     **{"B": (0, 100), "E": (0, 1000), "F": (0, 150), "H": (0, 2), "K": (-10, 10)},
 }
 
-FORMULA = (
-    "q(x) = A^((x + B)^C) + D exp(-E (log x - log F)^2) + G H^x / (1 + K G H^x), where K = 1 "
-    "with eight parameters, the second term is 0 at x = 0, x is the middle single age of its "
+_TERMS = "A^((x + B)^C) + D exp(-E (log x - log F)^2) + G H^x"
+_CONVENTIONS = (
+    "the second term is 0 at x = 0, x is the middle single age of its "
     "interval, and q = 2m / (2 + m). The loss is the sum of (fitted q / observed q - 1)^2. The "
     f"factor log_G{PIVOT_AGE} is log G + {PIVOT_AGE} log H, and logit_P is "
     "log((P - low) / (high - P)), with low and high of "
@@ -34,11 +34,15 @@ FORMULA = (
 class HeligmanPollard(RateModel):
     """A curve of childhood, accident hump and old age, fitted to each year by relative error."""
 
-    seconds_to_refit: ClassVar[float] = 0.6
+    title, source = "Heligman-Pollard", "Heligman and Pollard (1980); Gaille and Sherris (2011)"
+    formula = f"q(x) = {_TERMS} / (1 + K G H^x)"
+    seconds_to_refit = 0.6
 
     type: Literal["heligman_pollard"] = "heligman_pollard"
     parameters: Literal[8, 9] = 8
     """Nine adds K, the curvature at the oldest ages."""
+    form: Literal["probability", "odds"] = "probability"
+    """Whether the three terms add up to q or, as in the original paper, to q / (1 - q)."""
     fixed: dict[Name, float | Literal["median"]] = Field(default_factory=dict)
     """Parameters held at a value, or at the median of a first fit in which they are free."""
     regularise: bool = True
@@ -46,6 +50,8 @@ class HeligmanPollard(RateModel):
 
     @model_validator(mode="after")
     def _fixed_values_fit_the_curve(self) -> Self:
+        if self.form == "odds" and self.parameters == 9:
+            raise ValueError("the odds form has eight parameters; use form 'probability' for nine")
         if "K" in self.fixed and self.parameters == 8:
             raise ValueError("K belongs to the nine-parameter curve; set parameters to 9")
         for name, value in self.fixed.items():
@@ -116,12 +122,17 @@ class HeligmanPollard(RateModel):
             for name, (low, high) in zip(NAMES, constants["ranges"], strict=False)
             if f"logit_{name}" in names
         )
+        curve_formula = (
+            f"q(x) / (1 - q(x)) = {_TERMS}, where"
+            if self.form == "odds"
+            else f"{self.formula}, where K = 1 with eight parameters,"
+        )
         return Fit(
             factor_names=names,
             factors=by_year[:-1],
             constants=constants,
             parameter_count=len(names) * len(losses) + int(self._at_medians.sum()),
-            formula=FORMULA + (", ".join(ranges) or "none"),
+            formula=f"{curve_formula} {_CONVENTIONS}{', '.join(ranges) or 'none'}",
             loss=by_year[-1],
             warnings=self._warnings(surface, vector, constants["held"]),
         )
@@ -133,13 +144,11 @@ class HeligmanPollard(RateModel):
         shown = NAMES[: self.parameters]
         return {name: row for name, row in zip(shown, natural, strict=False) if name not in absent}
 
-    def log_rates(self, constants: Constants, factors: Floats, rows: Ints) -> Floats:
+    def predictor(self, constants: Constants, factors: Floats, rows: Ints) -> Floats:
         vector = _from_factors(constants, factors)
-        childhood, hump, senescence = curve.terms(
-            vector, along_ages(constants["ages"][rows], factors)
-        )
-        q = np.clip(childhood + hump + senescence, 1e-15, 1)
-        return np.log(2 * q / (2 - q))
+        ages = along_ages(constants["ages"][rows], factors)
+        q = curve.probabilities(vector, ages, self.form == "odds").clip(1e-15, 1)
+        return np.asarray(np.log(2 * q / (2 - q)))
 
     def _held(self, surface: Surface) -> Floats:
         """The parameter vector as far as it is known before fitting, with NaN for the rest."""
@@ -165,7 +174,8 @@ class HeligmanPollard(RateModel):
         rates = surface.rates[:, surface.informative_years].T
         years = surface.years[surface.informative_years]
         q = 2 * rates / (2 + rates)
-        found = Problem(surface.middle_ages, years, q, held, self.regularise).solve(start)
+        odds = self.form == "odds"
+        found = Problem(surface.middle_ages, years, q, held, self.regularise, odds).solve(start)
         if not found.converged.all():
             years = years[~found.converged]
             raise FitError(

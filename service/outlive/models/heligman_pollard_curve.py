@@ -29,27 +29,35 @@ TYPICAL = to_vector(np.array([0.001, 0.02, 0.11, 0.0008, 10, 21, 5e-5, 1.1, 1]))
 PIVOT_AGE = 70
 
 
-def terms(vector: Floats, ages: Floats) -> tuple[Floats, Floats, Floats]:
+def _terms(vector: Floats, ages: Floats, odds: bool) -> tuple[Floats, Floats, Floats]:
     """Childhood, hump and senescence. `ages` broadcasts against each parameter of `vector`."""
     log_a, log_b, log_c, log_d, log_e, log_f, log_g, log_h, k = vector
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         childhood = np.exp(log_a * (ages + np.exp(log_b)) ** np.exp(log_c))
         hump = np.exp(log_d - np.exp(log_e) * (np.log(ages) - log_f) ** 2)
-        # G H^x / (1 + K G H^x), held at 1 where K < 1 would take it to a pole.
-        senescence = 1 / np.maximum(np.exp(-log_g - ages * log_h) + k, 1)
+        inverse = np.exp(-log_g - ages * log_h)
+        # G H^x / (1 + K G H^x) is held at 1 where K < 1 would take it to a pole.
+        senescence = 1 / (inverse + 1e-15 if odds else np.maximum(inverse + k, 1))
     return childhood, np.where(ages > 0, hump, 0), senescence
 
 
-def derivatives(vector: Floats, ages: Floats) -> tuple[Floats, list[Floats]]:
+def probabilities(vector: Floats, ages: Floats, odds: bool) -> Floats:
+    childhood, hump, senescence = _terms(vector, ages, odds)
+    total = childhood + hump + senescence
+    return total / (1 + total) if odds else total
+
+
+def derivatives(vector: Floats, ages: Floats, odds: bool) -> tuple[Floats, list[Floats]]:
     """q, and its derivative by each entry of the vector."""
-    childhood, hump, senescence = terms(vector, ages)
+    childhood, hump, senescence = _terms(vector, ages, odds)
     _, b, c, _, e, _, _, _, k = to_natural(vector)
     power = (ages + b) ** c
     by_power = childhood * np.nan_to_num(vector[0]) * power * c
     distance = np.log(np.where(ages > 0, ages, 1)) - vector[5]
     uncapped = senescence * (senescence < 1)
-    by_log_g = uncapped * (1 - k * senescence)
-    return childhood + hump + senescence, [
+    by_log_g = senescence if odds else uncapped * (1 - k * senescence)
+    total = childhood + hump + senescence
+    slopes = [
         childhood * power,
         by_power * b / (ages + b),
         by_power * np.log(ages + b),
@@ -60,3 +68,6 @@ def derivatives(vector: Floats, ages: Floats) -> tuple[Floats, list[Floats]]:
         by_log_g * ages,
         -(uncapped**2),
     ]
+    if odds:
+        return total / (1 + total), [each / (1 + total) ** 2 for each in slopes]
+    return total, slopes

@@ -30,6 +30,7 @@ class Problem:
     observed: Floats  # q as [year, age]; a cell that is zero or NaN has no weight
     held: Floats  # the vector, with NaN for each parameter to be fitted
     regularise: bool
+    odds: bool
 
     @property
     def free(self) -> Ints:
@@ -133,7 +134,7 @@ class Problem:
     def _residuals(self, points: Floats, rows: Ints) -> tuple[Floats, Floats]:
         observed, free = self.observed[rows], self.free
         weights = np.divide(1, observed, out=np.zeros_like(observed), where=observed > 0)
-        q, slopes = derivatives(self._whole(points)[..., None], self.ages)
+        q, slopes = derivatives(self._whole(points)[..., None], self.ages, self.odds)
         pull = np.sqrt(_PENALTY[free] * self.regularise)
         errors = np.hstack([q * weights - (weights > 0), pull * (points - TYPICAL[free])])
         jacobian = np.zeros((len(points), len(free), errors.shape[1]))

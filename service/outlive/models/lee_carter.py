@@ -1,26 +1,34 @@
 """Lee and Carter (1992): log m(x,t) = a(x) + b(x) k(t)."""
 
 from collections.abc import Callable
-from typing import ClassVar, Literal
+from dataclasses import replace
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from outlive.actuarial.life_table import LifeTable
-from outlive.arrays import Floats, Ints
+from outlive.arrays import Floats
 from outlive.data.surface import Population, Surface
 from outlive.errors import FitError, InvalidInputError
 from outlive.models import bilinear
 from outlive.models.age_bands import FEWEST_DEATHS, FEWEST_YEARS, AgeBands
-from outlive.models.base import Constants, Fit, RateModel, along_ages
+from outlive.models.base import Fit
 from outlive.models.bilinear import Bilinear
+from outlive.models.cells import CellOptions
+from outlive.models.linear import LinearModel, in_every_year
 from outlive.records import Note, spans
 
 _ERA_YEARS = 5
+_PLAIN = "poisson", "none"
 
 
-class LeeCarter(RateModel):
-    """log m(x,t) = a(x) + b(x) k(t), with sum b = 1 and sum k = 0."""
+class LeeCarter(LinearModel, CellOptions):
+    """One index moves every age, each by its own share. The benchmark: it suits all ages, grouped
+    ones and small books too."""
+
+    title, source = "Lee-Carter", "Lee and Carter (1992); Brouhns, Denuit and Vermunt (2002)"
+    formula = "log m(x,t) = ax(x) + bx(x) kt(t)"
 
     type: Literal["lee_carter"] = "lee_carter"
     method: Literal["poisson", "svd", "least_squares", "weighted"] = "poisson"
@@ -34,7 +42,13 @@ class LeeCarter(RateModel):
     pool_ages: bool = True
     """Whether b(x) is fitted to bands of ages where most ages have too few deaths for their own."""
 
-    log_linear: ClassVar[bool] = True
+    @model_validator(mode="after")
+    def _weights_need_a_likelihood(self) -> Self:
+        if (self.clip_cohorts or self.cell_weights) and (self.method, self.adjust) != _PLAIN:
+            raise ValueError(
+                "clip_cohorts and cell_weights need method 'poisson' and adjust 'none'"
+            )
+        return self
 
     @property
     def trend_from(self) -> int:
@@ -62,14 +76,12 @@ class LeeCarter(RateModel):
                     f"and those are {spans(years)}. Choose another year.",
                     "/model/break_year",
                 )
+        self.check_weights(surface)
         if not len(self._bands(surface).members):
             raise InvalidInputError(
                 f"Lee-Carter needs {FEWEST_DEATHS} deaths spread over {FEWEST_YEARS} or more "
                 "years, and these are too few. Use more years or ages."
             )
-
-    def factor_names(self, population: Population) -> tuple[str, ...]:
-        return ("kt",)
 
     def fit(self, population: Population) -> Fit:
         self.check(population)
@@ -80,25 +92,24 @@ class LeeCarter(RateModel):
         columns = band_deaths.sum(axis=0) > 0
         years = surface.years[columns]
         break_at = self.break_year and int(np.searchsorted(years, self.break_year))
-        fit = self._estimate(band_deaths[:, columns], band_exposures[:, columns], break_at)
+        weights = surface.year_weights[columns]
+        fit = self._estimate(band_deaths[:, columns], band_exposures[:, columns], weights, break_at)
         fit = bands.by_age(fit, columns).normalised()
         k = self._adjusted(fit, surface, deaths[:, columns], exposures[:, columns])
-        index = np.full(len(surface.years), np.nan)
-        index[columns] = k
 
         trends = len(bands.members) if bands.pooled else len(fit.a)
-        constants = {"ax": fit.a, "bx": fit.b[:, -1]}
-        by_age, formula = dict(constants), "log m(x,t) = ax(x) + bx(x) kt(t)"
+        by_age, formula = {}, self.formula
         past_terms: Floats | float = 0.0
         if self.break_year:
             by_age["bx_before"] = fit.b[:, 0]
             formula += f", with bx_before in place of bx until {self.break_year - 1}"
             earlier = np.interp(surface.years, years, k) * (surface.years < self.break_year)
             past_terms = np.outer(fit.b[:, 0] - fit.b[:, 1], earlier)
-        return Fit(
-            factor_names=("kt",),
-            factors=index[None],
-            constants=constants,
+        return self.as_fit(
+            fit.a,
+            fit.b[:, -1:],
+            in_every_year(k[None], columns),
+            weights=self.weights(surface),
             by_age=by_age,
             past_terms=past_terms,
             parameter_count=len(fit.a) + (trends - 1) * fit.b.shape[1] + len(k) - 1,
@@ -106,26 +117,26 @@ class LeeCarter(RateModel):
             warnings=self._warnings(bands),
         )
 
-    def yearly_parameters(self, constants: Constants, factors: Floats) -> dict[str, Floats]:
-        return {"kt": factors[0]}
-
-    def log_rates(self, constants: Constants, factors: Floats, rows: Ints) -> Floats:
-        a, b = (along_ages(constants[name][rows], factors) for name in ("ax", "bx"))
-        return a + b * factors
-
     def _bands(self, surface: Surface) -> AgeBands:
+        if self.clip_cohorts or self.cell_weights:  # a weight is a share of a cell's counts
+            weights = np.where((given := self.weights(surface)) > 0, given, np.nan)
+            deaths, exposures = (each * weights for each in surface.counts())
+            rates = np.where(given > 0, surface.rates, np.nan)
+            surface = replace(surface, rates=rates, deaths=deaths, exposures=exposures)
         later = surface.years >= (self.break_year or 0)
         return AgeBands.of(surface, [~later, later] if self.break_year else [later], self.pool_ages)
 
-    def _estimate(self, deaths: Floats, exposures: Floats, break_at: int | None) -> Bilinear:
+    def _estimate(
+        self, deaths: Floats, exposures: Floats, by_year: Floats, break_at: int | None
+    ) -> Bilinear:
         known = exposures > 0
         logs = _log_rates(deaths, exposures)
         logs = np.where(known, logs, np.nanmean(logs, axis=1, keepdims=True))
         if self.method == "poisson":
-            objective = bilinear.poisson(deaths, exposures)
+            objective = bilinear.poisson(deaths * by_year, exposures * by_year)
         else:
             weights = deaths if self.method == "weighted" else 1.0 * known
-            objective = bilinear.least_squares(logs, weights)
+            objective = bilinear.least_squares(logs, weights * by_year)
 
         if np.ptp(logs, axis=1).max() < 1e-12:  # no trend at all, so any b fits
             fit = Bilinear(logs[:, 0], np.ones((len(logs), 1)), np.zeros(logs.shape[1]))
@@ -135,12 +146,11 @@ class LeeCarter(RateModel):
             fit = bilinear.maximise(objective, start)
         else:
             fit = bilinear.by_svd(logs)
-            if not known.all():
+            if not known.all() or np.ptp(by_year):
                 fit = bilinear.maximise(objective, fit)
             if self.method == "least_squares":
-                fit = bilinear.in_two_steps(
-                    np.where(known, logs, fit.predictor), np.ones(len(logs))
-                )
+                filled = fit.predictor + known * by_year * (logs - fit.predictor)
+                fit = bilinear.in_two_steps(filled, np.ones(len(logs)))
         return bilinear.maximise(objective, fit.broken_at(break_at)) if break_at else fit
 
     def _adjusted(

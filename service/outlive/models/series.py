@@ -16,6 +16,8 @@ from outlive.records import Note, spans
 class SeriesModel(Model):
     """Take yearly series as they are: life expectancy or any index, or rates with no model."""
 
+    title, formula = "A series", "y(t) = value(t)"
+
     type: Literal["series"] = "series"
     of: Literal["values", "rates", "standardised_rate"] = "values"
     """An uploaded series; the rates at some ages; or the age-standardised rate."""

@@ -10,13 +10,15 @@ from outlive.arrays import Floats
 from outlive.data.surface import Population, Surface
 from outlive.errors import FitError, InvalidInputError
 from outlive.forecasting.factors import Factors, Progress
+from outlive.forecasting.motion import Motion
 from outlive.forecasting.plan import resolve
-from outlive.forecasting.projection import RateProjection, Refits
+from outlive.forecasting.projection import Projection, RateProjection
+from outlive.forecasting.refits import Refitter, Spread
 from outlive.forecasting.settings import ForecastSettings
-from outlive.forecasting.starting_point import start_from
+from outlive.forecasting.sources import on_paths
 from outlive.models.base import RateModel
 from outlive.records import Note, Record
-from outlive.timeseries.simulation import Paths
+from outlive.timeseries.simulation import Draws
 
 
 class Tail(Record):
@@ -73,7 +75,7 @@ def a_year_on(
     count: int,
     seed: int,
     progress: Progress,
-) -> dict[str, RateProjection]:
+) -> dict[str, Projection]:
     """Projections whose paths are the central forecasts that might be made a year from now.
 
     After Richards, Currie and Ritchie (2014): each of the first paths gives next year's rates,
@@ -82,57 +84,31 @@ def a_year_on(
     settings, plan, _ = resolve(settings, populations)
     model, rng = plan.model, np.random.default_rng(seed)
     assert isinstance(model, RateModel)
-    original = Factors.fit(model, plan.fitted)
-    dynamics, steps = settings.dynamics.fit(original.panel), settings.horizon + LAST_AGE
-    years = np.append(original.years, original.years[-1] + 1)
-    longer = replace(original, years=years, span=slice(original.span.start, len(years)))
+    assert settings.jump_off
+    motion = Motion.fit(Factors.fit(model, plan.fitted), settings.dynamics_by_part)
     starts = {
-        name: replace(
-            original.fits[name], factors=np.pad(original.history[own], [(0, 0), (0, 1)], "edge")
-        )
-        for name, own in original.rows.items()
+        name: replace(fit, factors=np.pad(fit.factors, [(0, 0), (0, 1)], "edge"))
+        for name, fit in motion.completed().items()
     }
+    years = settings.horizon + LAST_AGE
+    refitter = Refitter(model, settings.jump_off, motion, starts, years)
     drawn = {
         name: _with_next_year(each, projections[name], count, rng)
         for name, each in plan.surfaces.items()
     }
-
-    central, constants, offsets = [], [], []
+    refits = []
     for done in range(count):
         if done % 20 == 0:
             progress(0.6 + 0.3 * done / count, "refitting for one-year risk")
-        surfaces = {name: next(each) for name, each in drawn.items()}
         try:
-            fits = {name: model.refit(each, starts[name]) for name, each in surfaces.items()}
+            refits.append(refitter({name: next(each) for name, each in drawn.items()}))
         except (FitError, InvalidInputError) as error:  # leaving it out would cut off the tail
             raise FitError(f"A refit for one-year risk failed: {error.detail}") from None
-        factors = replace(longer, fits=fits)
-        history, rows = factors.history, factors.rows
-        central.append(
-            np.hstack([history[:, -1:], dynamics.refit(factors.panel).forecast(steps - 1).T])
-        )
-        constants.append({name: fit.constants for name, fit in fits.items()})
-        fitted = {
-            name: model.fitted(fits[name], each, history[rows[name]])
-            for name, each in surfaces.items()
-        }
-        offsets.append(
-            {
-                name: start_from(settings.jump_off, each, fitted[name], int(years[-1]))[0].offsets
-                for name, each in surfaces.items()
-            }
-        )
 
-    revised, paths = {}, np.stack(central, axis=-1)
-    for name, own in original.rows.items():
-        projection = projections[name]
-        departures = paths[own] - paths[own].mean(axis=-1, keepdims=True)
-        refits = Refits.of(
-            [each[name] for each in constants], [each[name] for each in offsets], projection
-        )
-        moved = Paths(projection.paths.central, departures.astype(np.float32))
-        revised[name] = replace(projection, paths=moved, refits=refits, age_walks=None)
-    return revised
+    unshocked = Draws(count, seed, process=False, parameter=False)
+    future = motion.future(int(motion.factors.years[-1]) + 1, years, unshocked)
+    plain = {name: replace(each, age_walks=None) for name, each in projections.items()}
+    return on_paths(plain, motion, future, Spread.of(refits, projections, motion.factors))
 
 
 def _with_next_year(
@@ -144,6 +120,7 @@ def _with_next_year(
     single = projection.on_paths(slice(count))(slice(0, 1), projection.ages(None))[:, 0]
     rates = np.add.reduceat(single, surface.ages - surface.ages[0]) / surface.widths[:, None]
     years = np.append(surface.years, surface.years[-1] + 1)
+    weights = None if surface.weights is None else np.append(surface.weights, 1)
     for path in rates.T:
         died = rng.poisson(np.nan_to_num(latest) * path)
         longer = Surface.from_counts(
@@ -153,4 +130,4 @@ def _with_next_year(
             np.column_stack([deaths, died]),
             np.column_stack([exposures, latest]),
         )
-        yield replace(longer, sex=surface.sex, cause=surface.cause)
+        yield replace(longer, sex=surface.sex, cause=surface.cause, weights=weights)

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 
 from outlive.data.surface import Cause, Population, Series, Surface
 from outlive.errors import ConflictError
-from outlive.forecasting.projection import AgeWalks, Projection, RateProjection, Refits
+from outlive.forecasting.projection import AgeWalks, CohortPaths, Projection, RateProjection, Refits
 from outlive.forecasting.single_ages import SingleAges
 from outlive.models import AnyModel
 from outlive.timeseries.simulation import Paths
@@ -58,6 +58,10 @@ def pack_projection(projection: Projection) -> bytes:
             groups["refits"] = {"offsets": projection.refits.offsets}
         if projection.age_walks:
             groups["age_walks"] = vars(projection.age_walks)
+        if projection.cohorts:
+            header["first_cohort"] = projection.cohorts.first
+            groups["cohorts"] = vars(projection.cohorts.paths)
+        groups["judgement"] = {"adjustments": projection.adjustments}
     return pack(
         header,
         {
@@ -87,6 +91,7 @@ def unpack_projection(content: bytes) -> Projection:
     )
     if "sex" not in header:
         return projection
+    cohorts = group("cohorts")
     return RateProjection(
         **vars(projection),
         single_ages=SingleAges(**group("single_ages")),
@@ -95,6 +100,8 @@ def unpack_projection(content: bytes) -> Projection:
         observed=arrays["observed.rates"],
         refits=Refits(group("refit_constants"), **group("refits")) if group("refits") else None,
         age_walks=AgeWalks(**group("age_walks")) if group("age_walks") else None,
+        cohorts=CohortPaths(header["first_cohort"], Paths(**cohorts)) if cohorts else None,
+        adjustments=arrays.get("judgement.adjustments"),
     )
 
 

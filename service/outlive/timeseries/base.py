@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -38,6 +39,14 @@ class Dynamics(Options):
     def check_panel(self, panel: Panel) -> None:
         """The same, once the values are known."""
         self.check(panel.names, len(panel.values))
+
+    def led_by(self, population: str) -> Self:
+        """Told which population is the largest."""
+        return self
+
+    def for_cohorts(self) -> Self | None:
+        """What these imply for cohort effects, if they have a say."""
+        return None
 
     @abstractmethod
     def fit(self, panel: Panel) -> FittedDynamics: ...

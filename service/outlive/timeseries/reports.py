@@ -84,6 +84,10 @@ class _Report(Record):
     covariance: Matrix
     """Of one year's shocks."""
     choices: list[Choice] = Field(default_factory=list)
+    spreads: "DynamicsReport | None" = None
+    """For a coherent model, the dynamics of each population's departures from the common trend."""
+    cohorts: "DynamicsReport | None" = None
+    """For a model with cohort effects, their dynamics over years of birth."""
 
 
 class SeparateReport(_Report):
@@ -130,4 +134,21 @@ class VecmReport(_JointReport):
     rank_tests: RankTests
 
 
-DynamicsReport = Annotated[SeparateReport | VarReport | VecmReport, Field(discriminator="type")]
+class GravityEquation(Record):
+    follows: str | None
+    """The leader's series that pulls this one."""
+    constant: float
+    pull: float
+    """The share of the gap that closes in a year."""
+    ar: list[float]
+    """On the series' own last change."""
+
+
+class GravityReport(_Report):
+    type: Literal["gravity"] = "gravity"
+    series: dict[str, GravityEquation]
+
+
+DynamicsReport = Annotated[
+    SeparateReport | VarReport | VecmReport | GravityReport, Field(discriminator="type")
+]

@@ -1,11 +1,12 @@
 """Paths from fitted dynamics."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from outlive.arrays import Floats
+from outlive.arrays import Floats, Ints
 from outlive.errors import FitError
 from outlive.timeseries.base import FittedDynamics
 from outlive.timeseries.system import System, square_root
@@ -25,54 +26,90 @@ class Paths:
     def count(self) -> int:
         return int(self.departures.shape[2])
 
-    def part(self, series: slice, years: slice) -> "Paths":
+    @classmethod
+    def stacked(cls, parts: Sequence["Paths"]) -> "Paths":
+        """The series of them all, in turn."""
+        if len(parts) == 1:
+            return parts[0]
+        deviations = [each.deviation for each in parts if each.deviation is not None]
+        return cls(
+            np.concatenate([each.central for each in parts]),
+            np.concatenate([each.departures for each in parts]),
+            np.concatenate(deviations) if len(deviations) == len(parts) else None,
+        )
+
+    def part(self, series: slice | Ints, years: slice) -> "Paths":
         deviation = None if self.deviation is None else self.deviation[series, years]
         return Paths(self.central[series, years], self.departures[series, years], deviation)
+
+    def widened(self, other: "Paths") -> "Paths":
+        """With the departures of independent paths added."""
+        both = self.deviation, other.deviation
+        deviation = None if both[0] is None or both[1] is None else np.hypot(both[0], both[1])
+        return Paths(self.central, self.departures + other.departures, deviation)
+
+    def after(self, known: Floats) -> "Paths":
+        """Led by years [series, year] that are the same on every path."""
+        if not known.size:
+            return self
+        lead = [(0, 0), (known.shape[1], 0)]
+        return Paths(
+            np.hstack([known, self.central]),
+            np.pad(self.departures, [*lead, (0, 0)]),
+            None if self.deviation is None else np.pad(self.deviation, lead),
+        )
 
     def values(self, years: slice, paths: slice = slice(None)) -> Floats:
         """Simulated values as [series, year, path]."""
         return self.central[:, years, None] + self.departures[:, years, paths]
 
 
-def simulate(
-    fitted: FittedDynamics,
-    steps: int,
-    count: int,
-    seed: int,
-    *,
-    process: bool,
-    parameter: bool,
-    resample: bool = False,
-) -> Paths:
-    """Paths with future shocks, with errors in the estimates, or with both.
+@dataclass(frozen=True)
+class Draws:
+    """Paths with future shocks, with errors in the estimates, or with both."""
 
-    Each block and source has its own random stream, so a longer horizon or a further source
+    count: int
+    seed: int
+    process: bool
+    parameter: bool
+    resample: bool = False  # whether shocks are past residuals
+
+
+def simulate(fitted: FittedDynamics, steps: int, draws: Draws | None, stream: int = 0) -> Paths:
+    """With no draws, the central path alone. Different streams are independent.
+
+    Each block and source has its own random numbers, so a longer horizon or a further source
     leaves the shocks as they were.
     """
     size = len(fitted.system.covariance)
-    departures = np.zeros((size, steps, count), np.float32)
+    departures = np.zeros((size, steps, draws.count if draws else 0), np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
         central = fitted.system.forecast(steps)
-        for start in range(0, count if process or parameter else 0, _BLOCK):
-            shock_stream, parameter_stream = np.random.default_rng([seed, start]).spawn(2)
-            block = min(_BLOCK, count - start)
-            system = fitted.draw(block, parameter_stream) if parameter else fitted.system
-            if not process:
-                shocks = np.zeros((steps, block, size))
-            elif resample:
-                shocks = shock_stream.choice(_past_shocks(fitted, system), (steps, block))
-            else:
-                normals = shock_stream.standard_normal((steps, block, size))
-                shocks = normals @ square_root(system.covariance)
-            departed = system.run(shocks) - central[:, None]
-            departures[:, :, start : start + block] = departed.transpose(2, 0, 1)
+        if draws and (draws.process or draws.parameter):
+            for start in range(0, draws.count, _BLOCK):
+                rng = np.random.default_rng([draws.seed, start, stream])
+                block = _block(fitted, steps, min(_BLOCK, draws.count - start), draws, rng)
+                departed = block - central[:, None]
+                departures[:, :, start : start + _BLOCK] = departed.transpose(2, 0, 1)
     if not (np.isfinite(departures).all() and (np.abs(central) < 1e38).all()):
         raise FitError(
             "The fitted dynamics are so explosive that their paths overflow. Use fewer lags, "
             "vecm dynamics with automatic rank, or random_walk."
         )
-    deviation = None if resample and process else _deviation(fitted, steps, process, parameter)
-    return Paths(central.T, departures, deviation)
+    return Paths(central.T, departures, _deviation(fitted, steps, draws) if draws else None)
+
+
+def _block(
+    fitted: FittedDynamics, steps: int, count: int, draws: Draws, rng: np.random.Generator
+) -> Floats:
+    shock_stream, parameter_stream = rng.spawn(2)
+    system = fitted.draw(count, parameter_stream) if draws.parameter else fitted.system
+    shape = steps, count, len(system.covariance)
+    if not draws.process:
+        return system.run(np.zeros(shape))
+    if draws.resample:
+        return system.run(shock_stream.choice(_past_shocks(fitted, system), shape[:2]))
+    return system.run(shock_stream.standard_normal(shape) @ square_root(system.covariance))
 
 
 def _past_shocks(fitted: FittedDynamics, system: System) -> Floats:
@@ -83,10 +120,10 @@ def _past_shocks(fitted: FittedDynamics, system: System) -> Floats:
     return np.asarray(centred * scale)
 
 
-def _deviation(fitted: FittedDynamics, steps: int, process: bool, parameter: bool) -> Floats | None:
-    variance = fitted.system.variance(steps).T * process
-    if parameter:
-        if fitted.drift_variance is None:
-            return None
+def _deviation(fitted: FittedDynamics, steps: int, draws: Draws) -> Floats | None:
+    if (draws.process and draws.resample) or (draws.parameter and fitted.drift_variance is None):
+        return None
+    variance = fitted.system.variance(steps).T * draws.process
+    if draws.parameter and fitted.drift_variance is not None:
         variance = variance + np.outer(fitted.drift_variance, np.arange(1, steps + 1) ** 2)
     return np.sqrt(variance)

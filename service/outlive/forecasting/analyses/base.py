@@ -13,7 +13,8 @@ from outlive.forecasting.factors import Factors, Progress, series_name, unwatche
 from outlive.forecasting.plan import resolve
 from outlive.forecasting.settings import FitSettings
 from outlive.forecasting.window import Plan
-from outlive.models import AnyModel, AutoModel, SeriesModel
+from outlive.models import AnyModel, AutoModel
+from outlive.models.series import SeriesModel
 from outlive.records import Note, Record, listing
 from outlive.timeseries.panel import Panel
 from outlive.timeseries.unit_roots import Significance

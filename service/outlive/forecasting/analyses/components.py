@@ -69,7 +69,7 @@ class ComponentAnalysis(Analysis):
     def _by_cohort(self, subject: Subject) -> Components | None:
         panel = subject.panel
         columns = {
-            (name, age): rows.start + i
+            (name, age): int(np.arange(len(panel.names))[rows][i])
             for name, rows in subject.factors.rows.items()
             if (ages := subject.factors.fits[name].factor_ages) is not None
             for i, age in enumerate(ages.tolist())
