@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from outlive.arrays import Floats, Ints
 from outlive.errors import FitError
@@ -118,7 +118,7 @@ class Problem:
                 step = score / np.maximum(np.bincount(positions, variances * slope**2), 1e-300)
                 most = 1 / max(np.abs(slope).max(), 1e-300)  # no log rate moves by over 1
                 vectors[name] = vectors[name] + step.clip(-most, most)
-                gain += score @ step
+                gain += float(score @ step)
             if gain < _GAIN:
                 return vectors
         raise NotConvergedError
@@ -181,7 +181,7 @@ class Problem:
             rows, columns = (
                 self.blocks[name].start + self.positions[name] for name in term.vectors
             )
-            surprises.append((rows, columns, residuals * term.known))
+            surprises.append((rows * self.size + columns, residuals * term.known))
         score, held = self._score(slopes, residuals), self._held(vectors)
         return _Equations(
             score, information.reshape(self.size, -1), surprises, held, slopes, variances
@@ -208,40 +208,49 @@ class _Equations:
         self,
         score: Floats,
         information: Floats,
-        surprises: Sequence[tuple[Ints, Ints, Floats]],
+        surprises: Sequence[tuple[Ints, Floats]],  # places in the flat matrix, and amounts
         held: Floats,
         slopes: Sequence[Floats | float],
         variances: Floats,
     ) -> None:
         self.score, self.slopes, self.variances = score, slopes, variances
         diagonal = information.diagonal()
-        self._scale = scale = 1 / np.sqrt(np.maximum(diagonal, 1e-20 * diagonal.max()))
-        held = held * scale
-        self._held = held / np.linalg.norm(held, axis=1, keepdims=True)
-        information *= scale
-        information *= scale[:, None]
-        self._expected = information + self._held.T @ self._held if len(held) else information
-        self._surprises = [(i, j, each * scale[i] * scale[j]) for i, j, each in surprises]
-        self._factors: dict[float, Floats] = {}
+        # Damping and constraints are sized by the diagonal, so the parameters' units do not matter.
+        self._diagonal = np.maximum(diagonal, 1e-20 * diagonal.max())
+        self._held = held / np.sqrt(held**2 @ (1 / self._diagonal))[:, None]
+        self._information, self._surprises = information, surprises
+        self._solvers: dict[float, tuple[Floats, Floats]] = {}
 
     def step(self, damping: float, score: Floats | None = None) -> Floats:
-        if damping not in self._factors:
-            self._factors[damping] = self._factor(damping)
-        score = self.score if score is None else score
-        sides = np.vstack([score * self._scale, self._held]).T
-        solved, _ = lapack.dpotrs(self._factors[damping], sides, lower=1)
-        step, pulls = solved[:, 0], solved[:, 1:]
-        if len(self._held):
-            step = step - pulls @ np.linalg.solve(self._held @ pulls, self._held @ step)
-        return np.asarray(step * self._scale)
+        if damping not in self._solvers:
+            factor = self._factor(damping)
+            self._solvers[damping] = factor, self._corrections(factor)
+        factor, corrections = self._solvers[damping]
+        free = _solve(factor, self.score if score is None else score)
+        return free - corrections @ (self._held @ free)
 
     def _factor(self, damping: float) -> Floats:
+        """Cholesky's, of the damped information plus held' held. LAPACK works on it in place."""
         for surprises in (self._surprises, []):
-            matrix = self._expected.copy()
-            matrix.flat[:: len(matrix) + 1] += damping
-            for rows, columns, each in surprises:
-                np.subtract.at(matrix, (rows, columns), each)
-            factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
+            flat = self._information.flatten()
+            flat[:: len(self.score) + 1] += damping * self._diagonal
+            for places, each in surprises:
+                np.subtract.at(flat, places, each)
+            matrix = flat.reshape(self._information.shape).T
+            if len(self._held):
+                matrix = blas.dsyrk(1, self._held.T, beta=1, c=matrix, lower=1, overwrite_c=1)
+            factor, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
             if not failed:
                 return np.asarray(factor)
         raise NotConvergedError
+
+    def _corrections(self, factor: Floats) -> Floats:
+        """[parameter, constraint]: the cheapest move that changes one constraint alone, by 1."""
+        if not len(self._held):
+            return self._held.T
+        pulls = _solve(factor, self._held.T)
+        return pulls @ np.linalg.inv(self._held @ pulls)
+
+
+def _solve(factor: Floats, sides: Floats) -> Floats:
+    return np.asarray(lapack.dpotrs(factor, sides, lower=1)[0])
