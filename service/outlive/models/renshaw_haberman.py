@@ -1,8 +1,9 @@
 """Renshaw and Haberman's Lee-Carter model with a cohort effect.
 
 A linear trend can pass from the period index to the cohort effect at almost no cost in likelihood,
-so the likelihood has a long ridge, and both of its ends are at infinity. The peak is climbed from
-each side: one climb reaches it, and the other runs away.
+so the likelihood has a long ridge, and both of its ends are at infinity. A climb from the wrong
+side of the peak runs away. So unless the first reaches a peak whose trends do not cancel, a second
+starts from the far side. With an estimated cohort loading, both are always made.
 """
 
 from collections.abc import Iterator
@@ -81,7 +82,9 @@ class RenshawHaberman(AgePeriodCohort):
     def _peaks(self, structure: Structure, cells: Cells) -> Iterator[Vectors]:
         for share in (0, _FAR_SIDE):
             with suppress(NotConvergedError):
-                yield self._from(structure, cells, share)
+                yield (peak := self._from(structure, cells, share))
+                if _cancelling(peak) <= _TOLERATED and not self.cohort_loading:
+                    return
 
     def _from(self, structure: Structure, cells: Cells, share: float) -> Vectors:
         """The peak above Lee-Carter's fit with this share of its trend moved to the cohorts."""
