@@ -227,7 +227,7 @@ class _Equations:
             self._solvers[damping] = factor, self._corrections(factor)
         factor, corrections = self._solvers[damping]
         free = _solve(factor, self.score if score is None else score)
-        return free - corrections @ (self._held @ free)
+        return np.asarray(free - corrections @ (self._held @ free))
 
     def _factor(self, damping: float) -> Floats:
         """Cholesky's, of the damped information plus held' held. LAPACK works on it in place."""
@@ -249,7 +249,7 @@ class _Equations:
         if not len(self._held):
             return self._held.T
         pulls = _solve(factor, self._held.T)
-        return pulls @ np.linalg.inv(self._held @ pulls)
+        return np.asarray(pulls @ np.linalg.inv(self._held @ pulls))
 
 
 def _solve(factor: Floats, sides: Floats) -> Floats:
