@@ -217,7 +217,7 @@ class _Equations:
         diagonal = information.diagonal()
         # Damping and constraints are sized by the diagonal, so the parameters' units do not matter.
         self._diagonal = np.maximum(diagonal, 1e-20 * diagonal.max())
-        self._held = held / np.sqrt(held**2 @ (1 / self._diagonal))[:, None]
+        self._held: Floats = held / np.sqrt(held**2 @ (1 / self._diagonal))[:, None]
         self._information, self._surprises = information, surprises
         self._solvers: dict[float, tuple[Floats, Floats]] = {}
 
