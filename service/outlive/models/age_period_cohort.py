@@ -14,7 +14,7 @@ from outlive.arrays import Floats
 from outlive.data.surface import Population, Series, Surface
 from outlive.errors import InvalidInputError
 from outlive.models.base import COHORT_LOADING, Fit, Needs
-from outlive.models.cells import CellOptions, Cells, settled
+from outlive.models.cells import CellOptions, Cells, distinct, settled
 from outlive.models.likelihoods import LIKELIHOODS, Likelihood, LikelihoodName
 from outlive.models.linear import LinearModel, in_every_year
 from outlive.models.newton import Problem, Term, Vectors
@@ -47,7 +47,7 @@ class Structure:
                 Term((b, index)) if known is None else Term((index,), cells.at_ages(known))
             )
             if index == "g":
-                births = np.unique(cells.births)
+                births = distinct(cells.births)
                 constraints[index] = np.vander(births - births.mean(), self.flat_powers).T
             elif self.level:
                 constraints[index] = np.ones((1, at.max() + 1))
@@ -144,7 +144,7 @@ class AgePeriodCohort(LinearModel, CellOptions):
         if not structure.cohorts:
             return fit
         births, b0 = (
-            np.unique(surface.births),
+            distinct(surface.births),
             {COHORT_LOADING: loading("b0", structure.cohorts[0])},
         )
         return replace(
@@ -160,14 +160,15 @@ class AgePeriodCohort(LinearModel, CellOptions):
         if not loadings:
             return weights, []
         bearing = 1.0 if loadings[0] is None else loadings[0][:, None] != 0
-        births = np.unique(surface.births)
+        born = surface.births
+        births = distinct(born)
         deaths = weights * surface.cell_weights * surface.counts()[0]
-        by_cohort = np.bincount((surface.births - births[0]).ravel(), (deaths * bearing).ravel())
+        by_cohort = np.bincount((born - births[0]).ravel(), (deaths * bearing).ravel())
         if not len(enough := np.flatnonzero(by_cohort >= _FEWEST_COHORT_DEATHS)):
             return 0 * weights, []
-        kept = (surface.births >= births[enough[0]]) & (surface.births <= births[enough[-1]])
+        kept = (born >= births[enough[0]]) & (born <= births[enough[-1]])
         notes = []
-        if len(dropped := surface.births[~kept & (deaths * bearing > 0)]):
+        if len(dropped := born[~kept & (deaths * bearing > 0)]):
             detail = (
                 f"the cohorts born in {spans(dropped)} have under {_FEWEST_COHORT_DEATHS} deaths "
                 "each, so they are clipped too."

@@ -147,6 +147,12 @@ def settled(
     return solve([each.steadied() for each in cells]), [Note(code="thin_cells", detail=detail)]
 
 
+def distinct(numbers: Ints) -> Ints:
+    """In order. For numbers that lie close together, counting is quicker than `np.unique`."""
+    least = numbers.min()
+    return np.asarray(least + np.flatnonzero(np.bincount(numbers.ravel() - least)))
+
+
 def places(numbers: Ints) -> Ints:
     """Each number's rank among the distinct ones."""
     return (np.cumsum(np.bincount(numbers) > 0) - 1)[numbers]

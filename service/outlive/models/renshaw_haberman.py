@@ -17,7 +17,7 @@ from outlive.arrays import Floats
 from outlive.models.age_period_cohort import AgePeriodCohort, Solved, Structure
 from outlive.models.base import COHORT_LOADING, Fit, Needs
 from outlive.models.bilinear import sum_of
-from outlive.models.cells import Cells
+from outlive.models.cells import Cells, distinct
 from outlive.models.components import bilinear_start
 from outlive.models.newton import NotConvergedError, Vectors
 from outlive.records import Note
@@ -90,7 +90,7 @@ class RenshawHaberman(AgePeriodCohort):
         """The peak above Lee-Carter's fit with this share of its trend moved to the cohorts."""
         vectors = bilinear_start(cells, 1) | {"g": np.zeros(cells.cohorts.max() + 1)}
         if share:
-            births = np.unique(cells.births)
+            births = distinct(cells.births)
             g = share * _trends(vectors)[0] * (births - births.mean())
             vectors = bilinear_start(cells, 1, g[cells.cohorts]) | {"g": g}
         if self.cohort_loading:
@@ -108,7 +108,7 @@ class RenshawHaberman(AgePeriodCohort):
             "b1": fit.constants["bx"][rows, 0],
             "k1": np.nan_to_num(fit.factors[0, cells.used.any(axis=0)]),
             "g": np.interp(
-                np.unique(cells.births), fit.cohorts.years[known], fit.cohorts.values[known]
+                distinct(cells.births), fit.cohorts.years[known], fit.cohorts.values[known]
             ),
         }
         return vectors | (
