@@ -30,6 +30,7 @@ bench: install
 	$(BIN)/python benchmarks/worker_memory.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/book.py
+	$(BIN)/python benchmarks/family.py
 
 lint: install
 	$(BIN)/ruff check .
