@@ -40,7 +40,12 @@ def fill(client: httpx.Client) -> list[dict[str, Any]]:
     forecasts = ["schedule:nightly"] + [
         send("POST", "forecasts", json=small | settings)["id"]
         for settings in (
-            {"uncertainty": every_source, "replicates": 20, "ages": [60, 98]},
+            {
+                "model": {"type": "lee_carter"},
+                "uncertainty": every_source,
+                "replicates": 20,
+                "ages": [60, 98],
+            },
             {"model": {"type": "heligman_pollard"}},
             {"model": {"type": "m7", "clip_cohorts": 3}, "long_term": {"rate": 0.015}},
         )
@@ -48,7 +53,10 @@ def fill(client: httpx.Client) -> list[dict[str, Any]]:
     book = send("POST", "valuations", json=examples.VALUATION_BODY | {"forecast": forecasts[0]})
     roots = {"type": "unit_roots", "populations": ["dk/male"], "model": {"type": "lee_carter"}}
     analysis = send("POST", "analyses", json=roots)
+    tried = {"populations": ["dk/male"], "candidates": [{"paths": 20}], "origins": [2010]}
+    backtest = send("POST", "backtests", json=tried | {"ages": [60, 98]})
     paths = [
+        *(backtest["links"][view] for view in ("self", "scores")),
         "/v1/datasets/dk",
         "/v1/tables/own",
         "/v1/schedules/nightly/runs/1",

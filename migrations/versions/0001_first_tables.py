@@ -66,6 +66,7 @@ def upgrade() -> None:
         sa.Column("stage", sa.Text, nullable=False),
         sa.Column("attempt", sa.Integer, nullable=False),
         sa.Column("long", sa.Boolean, nullable=False),
+        sa.Column("parent", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE")),
         sa.Column("idempotency_key", sa.Text),
         sa.Column("request_digest", sa.Text),
         sa.Column("due_at", moment),
@@ -73,7 +74,8 @@ def upgrade() -> None:
         sa.Column("started_at", moment),
         sa.Column("finished_at", moment),
     )
-    op.create_index("ix_jobs_tenant_id", "jobs", ["tenant", "id"])
+    op.create_index("ix_jobs_tenant_id", "jobs", ["tenant", "parent", "id"])
+    op.create_index("ix_jobs_parent", "jobs", ["parent"])
     op.create_index("ix_jobs_idempotency_key", "jobs", ["tenant", "idempotency_key"], unique=True)
     op.create_index("ix_jobs_due_at", "jobs", ["due_at"])
     op.create_table(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from outlive.errors import InvalidInputError
+from outlive.errors import FitError, InvalidInputError
 from outlive.forecasting import views
 from outlive.forecasting.plan import resolve
 from outlive.forecasting.settings import ForecastSettings
@@ -86,7 +86,7 @@ def test_cohort_effects_follow_their_cohorts_and_go_on_to_those_not_yet_seen(rng
     logs = -10 + 0.1 * ages - 0.02 * (years - 1970) + 0.3 * (years - ages == 1950)
     data = surface(np.exp(logs), first_age=60, exposure=1e8, rng=rng)
     model = {"type": "m6", "likelihood": "poisson"}
-    made = run(data, model=model, horizon=30, paths=500, final_outliers="keep")
+    made = run(data, model=model, horizon=30, paths=500, years=(1970, 2019), final_outliers="keep")
     band = views.rates(made.projections["p"], [0.95], ages=(80, 80))
     excess = np.log(band.central[0]) - (-2 - 0.02 * (np.array(band.years) - 1970))
     assert_allclose(excess, 0.3 * (np.array(band.years) == 2030), atol=0.04)
@@ -96,6 +96,51 @@ def test_cohort_effects_follow_their_cohorts_and_go_on_to_those_not_yet_seen(rng
     effects = views.cohort_effects(made.projections["p"], [0.95])["gc"]
     assert (effects.history.years[-1], effects.years[0]) == (1959, 1960)
     assert made.dynamics.cohorts.series["p:gc"].order == (2, 0, 0)
+
+
+@pytest.mark.parametrize("dynamics", ["random_walk", "gravity"])
+def test_a_book_with_fewer_cohorts_leaves_its_countrys_alone(dynamics, rng):
+    country = SEXES["male"].select((50, 89), (1974, 2012))
+    both = {"country": country, "book": thinned(country, 0.01, rng)}
+    made = run(both, model={"type": "apc"}, ages=(50, 89), dynamics={"type": dynamics}, paths=50)
+    estimated = np.array(made.fits["country"].parameters["gc"])
+    assert np.isnan(made.fits["book"].parameters["gc"][-5:]).all()
+    on_paths = made.projections["country"].cohorts.at(np.arange(1955, 1963), slice(None))
+    assert_allclose(on_paths, np.tile(estimated[-8:, None], 50), atol=1e-7)
+    assert made.projections["book"].cohorts.at(np.array([1962]), slice(None)).std() > 0.01
+
+
+def test_a_hole_in_one_population_is_no_common_trend():
+    ages, years = np.arange(60, 90)[:, None], np.arange(40)
+    low, high = (surface(np.exp(a + 0.1 * ages - 0.02 * years), 60) for a in (-10.5, -10))
+    hole = np.where((ages >= 80) & (years >= 30), np.nan, 1)
+    low = low.from_counts(low.ages, low.widths, low.years, low.deaths * hole, low.exposures * hole)
+    made = run({"low": low, "high": high}, model={"type": "li_lee", "augmented": False}, paths=1)
+    assert_allclose(made.fits["high"].parameters["Bx"], 1 / 30, 1e-6)
+
+
+def test_an_index_that_follows_one_thin_age_is_not_taken_for_a_trend(rng):
+    ages, years = np.arange(60, 90)[:, None], np.arange(45)
+    rates = np.exp(-10 + 0.1 * ages + np.cumsum(rng.normal(-0.007, 0.01, 45)))
+    data = surface(rates, 60, exposure=np.where(ages + 0 * years == 89, 9, 1e5), rng=rng)
+    recent = run(
+        data, model={"type": "lee_carter", "method": "svd"}, ages=(60, 89), years=(1994, 2014)
+    )
+    assert "noise_fitted" in codes(recent.warnings)
+    with pytest.raises(FitError, match="follows the noise"):
+        run(
+            data.select((60, 89), (1990, 2014)),
+            model={"type": "booth_maindonald_smith"},
+            ages=(60, 89),
+        )
+
+
+def test_a_cohort_effect_that_stands_in_for_a_curve_in_age_is_warned_of():
+    ages, years = np.arange(55, 90)[:, None], np.arange(40)
+    for curve, warned in ((0, False), (0.001, True)):
+        data = surface(np.exp(-10 + 0.1 * ages + curve * (ages - 72) ** 2 - 0.02 * years), 55)
+        made = run(data, model={"type": "m6", "likelihood": "poisson"}, paths=1, horizon=1)
+        assert ("cohort_wave" in codes(made.warnings)) == warned
 
 
 def test_residuals_are_reported_by_age_year_and_cohort():
@@ -169,6 +214,11 @@ def test_smoothing_a_small_book_does_not_smooth_away_its_uncertainty(model, rng)
             "/cohort_dynamics/rank",
         ),
         ({"model": {"type": "apc", "clip_cohorts": 40}}, "a whole age or year", "/model"),
+        (
+            {"fading_excess": {"half_life": 2, "from_year": 2020}},
+            "does not end the fitted years",
+            "/fading_excess/from_year",
+        ),
         ({"model": {"type": "m7"}, "ages": (70, 72)}, "5 or more ages", "/ages"),
         ({"model": {"type": "hyndman_ullah"}, "ages": (70, 75)}, "room for 5", "/model/components"),
         (

@@ -57,6 +57,27 @@ def test_jobs_outlive_a_lost_message_and_a_killed_worker(tmp_path):
             assert connection.scalar(select(func.count()).select_from(artifacts)) == 3
 
 
+def test_a_lost_worker_costs_a_backtest_only_the_trials_that_it_held(tmp_path):
+    with (
+        deployment.production(tmp_path, lease_seconds=2) as service,
+        service.new_tenant() as client,
+    ):
+        client.upload("dk", table=sample_csv())
+        request = {"candidates": [{"paths": 10_000}], "origins": {"first": 1995, "last": 2002}}
+        job = body(client.post("/v1/backtests", json={"populations": ["dk/male"], **request}), 202)
+
+        def trials():
+            return client.ok(job["links"]["trials"])["items"]
+
+        until(lambda: {"succeeded", "running"} <= {each["status"] for each in trials()})
+        service.kill("worker")
+        held = {each["id"] for each in trials() if each["status"] == "running"}
+        service.start("worker")
+        (standing,) = client.ended(job)["result"]["ranking"]
+        assert standing["scores"]["life_expectancy"]["cells"] == 8 * 10
+        assert {each["id"] for each in trials() if each["attempts"] > 1} == held
+
+
 def test_jobs_are_accepted_while_the_broker_is_down(tmp_path):
     nobody = f"redis://127.0.0.1:{free_port()}"
     with (

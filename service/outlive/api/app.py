@@ -10,6 +10,7 @@ from outlive import __version__
 from outlive.api import (
     analyses,
     annuities,
+    backtests,
     base_tables,
     datasets,
     errors,
@@ -91,6 +92,7 @@ def create_app(
         instruments,
         valuations,
         analyses,
+        backtests,
         schedules,
         jobs,
         webhooks,

@@ -55,6 +55,18 @@ FORECAST_BODIES: dict[str, Any] = {
     },
 }
 
+BACKTEST_BODIES: dict[str, Any] = {
+    "two_models": {
+        "summary": "The default against Lee-Carter, from two origins",
+        "value": {
+            "populations": [POPULATION],
+            "candidates": [{}, {"model": {"type": "lee_carter"}}],
+            "origins": [2008, 2010],
+            "horizon": 2,
+        },
+    },
+}
+
 ANNUITY_BODIES: dict[str, Any] = {
     "forecast": {
         "summary": "Monthly for life, on a forecast (put in its id)",

@@ -35,6 +35,8 @@ _ROUTES = {
     ),
     "valuation": ("/v1/valuations", ("policies", "hedge")),
     "analysis": ("/v1/analyses", ()),
+    "backtest": ("/v1/backtests", ("scores",)),
+    "trial": ("/v1/jobs", ()),
 }
 
 
@@ -55,6 +57,8 @@ class Job(Record):
     engine_version: str
     result: dict[str, Any] | None
     links: dict[str, str]
+    parent: str | None
+    """The backtest of which this is one trial."""
     attempts: int
     created_at: datetime
     started_at: datetime | None
@@ -65,6 +69,8 @@ def shown(job: StoredJob) -> dict[str, Any]:
     """The fields of `Job`, or of a subclass that knows its spec and result."""
     collection, views = _ROUTES[job.kind]
     links = {"self": f"{collection}/{job.id}", "events": f"/v1/jobs/{job.id}/events"}
+    if job.kind == "backtest":
+        links["trials"] = f"/v1/jobs?parent={job.id}"
     if not job.ended:
         links["cancel"] = f"/v1/jobs/{job.id}/cancel"
     if job.status == "succeeded":

@@ -6,12 +6,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
 from fastapi.sse import EventSourceResponse
+from pydantic import Field
 
 from outlive.api.job_views import Job, JobId, read, shown, watch
 from outlive.api.paging import Page, PageQuery, page
 from outlive.api.service import Service, ServiceDep, Tenant
 from outlive.store import jobs
-from outlive.store.jobs import Status, StoredJob
+from outlive.store.jobs import ID_PATTERN, Status, StoredJob
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
@@ -19,6 +20,8 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 class JobsQuery(PageQuery):
     status: Status | None = None
     """Only jobs in this state."""
+    parent: str | None = Field(None, pattern=f"^{ID_PATTERN}$")
+    """The trials of this backtest, which are not listed otherwise."""
 
 
 def _job(tenant: Tenant, service: ServiceDep, id: JobId) -> StoredJob:
@@ -31,7 +34,7 @@ Found = Annotated[StoredJob, Depends(_job)]
 def job_page(service: Service, tenant: str, query: JobsQuery, kind: str | None) -> Page[Job]:
     with service.engine.connect() as connection:
         found = jobs.newest_first(
-            connection, tenant, query.cursor, query.limit + 1, kind, query.status
+            connection, tenant, query.cursor, query.limit + 1, kind, query.status, query.parent
         )
     return page([Job(**shown(job)) for job in found], query, lambda job: job.id)
 

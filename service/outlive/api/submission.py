@@ -17,10 +17,11 @@ from outlive.api.service import Service, ServiceDep, Tenant
 from outlive.errors import ConflictError, NotFoundError
 from outlive.jobs import drafts
 from outlive.jobs.inputs import Inputs
-from outlive.store import jobs, usage
+from outlive.store import jobs, leases, usage
 from outlive.store.jobs import Draft, Retry, StoredJob
 
 LONGEST_WAIT = 600  # seconds
+_WOKEN_AT_ONCE = 16  # children; each one that ends wakes another, and the sweeper wakes the rest
 
 log = logging.getLogger(__name__)
 
@@ -73,6 +74,7 @@ class Submission:
         try:
             with engine.begin() as connection:
                 job = jobs.add(connection, self.tenant, prepared, settings.resend_seconds, retry)
+                first = leases.queued_children(connection, job.id, _WOKEN_AT_ONCE) or [job.id]
         except IntegrityError:
             with engine.connect() as connection:
                 if retry and (job := jobs.retried(connection, self.tenant, retry)):
@@ -81,7 +83,7 @@ class Submission:
                 "Something that this job needs has just been deleted. Check the request."
             ) from None
         log.info("Job accepted", extra={"fields": {"job_id": job.id}})
-        self.service.broker.wake(job.id)
+        all(map(self.service.broker.wake, first))
         return job
 
 

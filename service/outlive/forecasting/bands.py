@@ -68,8 +68,12 @@ def path_bounds(values: Floats, levels: Sequence[float]) -> Floats:
 
 def quantiles(values: Floats, probabilities: Floats) -> Floats:
     """Along the last axis, whose place those of the probabilities take."""
-    ordered = np.sort(values)  # several times as fast as np.quantile's partitions
-    place = probabilities * (values.shape[-1] - 1)
+    # Sorting is several times as fast as np.quantile's partitions.
+    return ordered_quantiles(np.sort(values), probabilities)
+
+
+def ordered_quantiles(ordered: Floats, probabilities: Floats) -> Floats:
+    place = probabilities * (ordered.shape[-1] - 1)
     below, above = (
         ordered[..., np.floor(place).astype(int)],
         ordered[..., np.ceil(place).astype(int)],

@@ -9,7 +9,7 @@ from outlive.forecasting.motion import Motion
 from outlive.forecasting.projection import Projection, RateProjection
 from outlive.forecasting.settings import ForecastSettings
 from outlive.forecasting.sources import on_paths
-from outlive.forecasting.starting_point import observed_rates, start_from
+from outlive.forecasting.starting_point import observed_rates, smoothed_to, start_from
 from outlive.forecasting.window import Plan
 from outlive.models.base import Fit, RateModel
 from outlive.records import Note
@@ -69,7 +69,7 @@ def _judged(
         adjustments.append(settings.long_term.adjustments(np.log(rates), ages))
     if settings.fading_excess and settings.discounts(last_year):
         observed = model.surface(plan.observed[name])
-        shocked, _ = start_from("smoothed", model, observed, fit, fit, last_year)
+        shocked = smoothed_to(observed, model.fitted(fit, observed), last_year)
         excess = shocked.offsets - projection.single_ages.offsets
         adjustments.append(settings.fading_excess.adjustments(excess, years))
     return replace(projection, adjustments=np.sum(adjustments, axis=0) if adjustments else None)

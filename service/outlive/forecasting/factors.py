@@ -144,8 +144,10 @@ class Factors(Table):
         for row, each in zip(values, effects.values(), strict=True):
             row[each.years - births[0]] = each.values
         names = tuple(series_name(name, COHORT) for name in effects)
-        span = _span(~np.isnan(values))
-        return Table(names, births, _interpolated(values), span, np.ones(len(names)))
+        known = ~np.isnan(values)
+        reached = np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
+        history = np.where(reached, _interpolated(values), np.nan)
+        return Table(names, births, history, _span(known), np.ones(len(names)))
 
 
 def _span(known: Bools) -> slice:

@@ -11,6 +11,7 @@ from outlive.forecasting.factors import COHORT
 from outlive.models.base import Fit, Model, RateModel
 from outlive.models.likelihoods import LikelihoodName
 from outlive.records import Record
+from outlive.timeseries.reports import Choice
 
 
 class Residuals(Record):
@@ -39,6 +40,8 @@ class FitReport(Record):
     by_cohort: list[str] = Field(default_factory=list)
     estimates: dict[str, float] = Field(default_factory=dict)
     """Single numbers that the fit chose, such as a pivot age or a first year."""
+    choices: list[Choice] = Field(default_factory=list)
+    """What an automatic model combined, and why."""
     likelihood: LikelihoodName | None = None
     """Only fits with the same likelihood, to the same cells, can be compared."""
     log_likelihood: float | None = None
@@ -72,6 +75,7 @@ def fit_report(model: Model, population: Population, fit: Fit, factors: Floats) 
         "by_age": list(fit.by_age),
         "by_cohort": list(by_cohort),
         "estimates": dict(fit.estimates),
+        "choices": fit.choices,
         "parameter_count": fit.parameter_count,
         "loss": fit.loss,
         "formula": fit.formula,

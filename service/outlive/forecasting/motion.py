@@ -91,7 +91,10 @@ class Motion:
         table = self.tables[part]
         known: Floats = table.history[:, first - table.years[0] : table.span.stop]
         steps = stop - table.last_year - 1
-        ahead = simulate(self.dynamics[part], steps, draws, _STREAMS[part])
+        dynamics = self.dynamics[part]
+        if part == "cohorts":  # a small book has fewer than its country, which keeps its own
+            dynamics = dynamics.knowing(table.history[:, table.span.stop :].T)
+        ahead = simulate(dynamics, steps, draws, _STREAMS[part])
         if draws and part == "trends" and (rough := self.factors.roughness):
             # Smooth factors hide their shocks, and with them how unsure their trend is.
             ahead = ahead.widened(simulate(RandomWalk().fit(rough), steps, draws, _ROUGH_STREAM))

@@ -27,7 +27,7 @@ def resolve(
 ) -> tuple[Settings, Plan, list[Note]]:
     """The settings with every default filled in, which resolve to themselves; and what to fit."""
     model = settings.choose_model(list(populations.values()))
-    years = choose_years(settings.years, populations)
+    years = choose_years(settings.years, populations, model.usual_years)
     surfaces = {name: each for name, each in populations.items() if isinstance(each, Surface)}
     if 0 < len(surfaces) < len(populations):
         series = next(name for name in populations if name not in surfaces)
@@ -123,6 +123,12 @@ def _exclusions(
     settings: FitSettings, years: tuple[int, int], outliers: Mapping[str, set[int]]
 ) -> tuple[set[int], list[Note]]:
     first, last = years
+    if settings.shock_from and not first < settings.shock_from <= last:
+        raise InvalidInputError(
+            f"A shock from {settings.shock_from} does not end the fitted years, {first}-{last}. "
+            "Choose one of those, or leave from_year out.",
+            "/fading_excess/from_year",
+        )
     every, weighed = set(range(first, last + 1)), set(settings.year_weights)
     excluded = every & {
         *settings.exclude_years,

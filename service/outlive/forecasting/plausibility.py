@@ -97,7 +97,7 @@ def _about_life_expectancy(projection: Mortality, jump_off_year: int) -> list[No
             detail = (
                 f"the 95% interval for life expectancy at {age} in {projection.first_year + step} "
                 f"is {lower:.1f} to {upper:.1f}, from {today:.1f} today. Cohort values and prices "
-                "that reach that year are not credible. Try more years, or simpler dynamics."
+                "that reach that year are not credible. Try a simpler model or simpler dynamics."
             )
             return [*notes, Note(code="implausible_life_expectancy", detail=detail)]
     return notes

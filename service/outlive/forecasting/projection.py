@@ -149,14 +149,14 @@ class RateProjection(Projection, Mortality):
         """Log rates [age, year, path] from factors [factor, year, path]. Past steps are below 0."""
         single, model = self.single_ages, self.rate_model
         rows = ages - single.first
+        used = np.flatnonzero(single.weights[rows].any(axis=0)) if single.grouped else rows
+        years = self.first_year + np.arange(steps.start, steps.stop)
+        cohorts = self.cohorts.at(years - ages[:, None], paths) if self.cohorts else None
+        logs = model.log_rates(self.constants, factors, used, cohorts)
+        if (course := model.course(self.constants, used, years)) is not None:
+            logs += course
         if single.grouped:
-            used = np.flatnonzero(single.weights[rows].any(axis=0))
-            by_group = model.log_rates(self.constants, factors, used)
-            logs = np.tensordot(single.weights[np.ix_(rows, used)], by_group, 1)
-        else:
-            years = self.first_year + np.arange(steps.start, steps.stop)
-            cohorts = self.cohorts.at(years - ages[:, None], paths) if self.cohorts else None
-            logs = model.log_rates(self.constants, factors, rows, cohorts)
+            logs = np.tensordot(single.weights[np.ix_(rows, used)], logs, 1)
         shift = along_ages(single.offsets[rows], factors)
         if self.adjustments is not None and steps.start >= 0:
             shift = shift + self.adjustments[rows, steps, None]

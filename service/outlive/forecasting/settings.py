@@ -13,7 +13,8 @@ from outlive.forecasting.cause_totals import totals
 from outlive.forecasting.factors import Factors, Part, series_names
 from outlive.forecasting.judgement import FadingExcess, LongTermRate
 from outlive.forecasting.window import Plan
-from outlive.models import AnyModel, AutoModel
+from outlive.models import AnyModel, stand_in
+from outlive.models.automatic import AutoModel
 from outlive.models.base import JumpOff, RateModel
 from outlive.records import Note, Options, in_order
 from outlive.timeseries import AnyDynamics, Arima, RandomWalk
@@ -48,7 +49,7 @@ class FitSettings(Options):
     """Years that get no weight. Their factors are interpolated."""
     year_weights: dict[Year, Annotated[float, Field(ge=0, le=1)]] = Field({}, max_length=1000)
     """How far some years are to be trusted: from 0, which excludes one, to the usual 1."""
-    model: Annotated[AutoModel | AnyModel, Field(discriminator="type")] = AutoModel()
+    model: AnyModel = AutoModel()
 
     @property
     def excludes_final_outliers(self) -> bool:
@@ -60,6 +61,11 @@ class FitSettings(Options):
         return False
 
     @property
+    def needs_factors(self) -> bool:
+        """Whether the trend must be in the factors, for tests or dynamics to work on."""
+        return True
+
+    @property
     def shock_from(self) -> int | None:
         """The year from which the data are no guide to the trend."""
         return None
@@ -68,7 +74,8 @@ class FitSettings(Options):
         return year in self.exclude_years or self.year_weights.get(year, 1) < 1
 
     def choose_model(self, populations: list[Population]) -> AnyModel:
-        return self.model.choose(populations) if isinstance(self.model, AutoModel) else self.model
+        automatic = isinstance(self.model, AutoModel)
+        return (automatic and stand_in(populations, self.needs_factors)) or self.model
 
     def with_defaults(self, plan: Plan) -> tuple[Self, list[Note]]:
         """With whatever else depends on the model or the data filled in."""
@@ -130,6 +137,10 @@ class ForecastSettings(FitSettings):
         return self.fading_excess.from_year if self.fading_excess else None
 
     @property
+    def needs_factors(self) -> bool:
+        return self.dynamics is not None and not self.dynamics.departures_only
+
+    @property
     def dynamics_by_part(self) -> dict[Part, AnyDynamics]:
         return {part: each for part, name in _FIELDS.items() if (each := getattr(self, name))}
 
@@ -169,6 +180,12 @@ class ForecastSettings(FitSettings):
                 min(len(each.ages) for each in plan.surfaces.values()) if part == "cohorts" else 1
             )
             try:
+                if dynamics.departures_only and not plan.model.usual_dynamics.departures_only:
+                    raise InvalidInputError(
+                        f"{dynamics.type} dynamics have no trend, so they suit only the model "
+                        "'auto' on all causes, year by year. Leave them out.",
+                        "/dynamics/type",
+                    )
                 dynamics.check(parts[part], years + ages - 1)
             except InvalidInputError as error:
                 pointer = (error.pointer or "").replace("dynamics", _FIELDS[part])

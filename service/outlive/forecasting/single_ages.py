@@ -49,20 +49,25 @@ def spread(surface: Surface, log_rates: Floats) -> Floats:
     They lie on a smooth curve whose mean over each group, weighted by survivors, is its rate.
     """
     middles, widths, ages = surface.middle_ages, surface.widths.astype(int), _ages(surface)
-    starts = np.cumsum(widths) - widths
     inside = (ages > middles[0]) & (ages < middles[-1])
     knots = log_rates
     for _ in range(20):
         logs = _linear(middles, knots, ages)
         if inside.any():
             logs[inside] = PchipInterpolator(middles, knots)(ages[inside])
-        rates = np.exp(logs)
-        hazard = np.cumsum(rates, axis=0) - rates / 2
-        alive = np.exp(np.repeat(hazard[starts], widths, axis=0) - hazard)
-        means = np.add.reduceat(alive * rates, starts) / np.add.reduceat(alive, starts)
-        gaps = log_rates - np.log(means)
+        gaps = log_rates - np.log(group_means(surface, np.exp(logs)))
         knots = knots + gaps
     return logs + np.repeat(gaps, widths, axis=0)
+
+
+def group_means(surface: Surface, rates: Floats) -> Floats:
+    """Rates [interval, ...] from those at single ages, weighted by survivors."""
+    widths = surface.widths.astype(int)
+    if len(widths) == len(rates):
+        return rates
+    starts, hazard = np.cumsum(widths) - widths, np.cumsum(rates, axis=0) - rates / 2
+    alive = np.exp(np.repeat(hazard[starts], widths, axis=0) - hazard)
+    return np.asarray(np.add.reduceat(alive * rates, starts) / np.add.reduceat(alive, starts))
 
 
 def _ages(surface: Surface) -> Ints:

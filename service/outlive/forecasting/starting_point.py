@@ -18,6 +18,7 @@ def start_from(
     kind: JumpOff, model: RateModel, surface: Surface, fit: Fit, completed: Fit, year: int
 ) -> tuple[SingleAges, list[Note]]:
     """From the last year that counts. If it counts in part, those before it make up the rest."""
+    kind = "fitted" if kind == "smoothed" and model.smooths_its_level else kind
     own = model.fitted(replace(fit, cohorts=completed.cohorts), surface)
     weights = surface.year_weights * ~np.isnan(own[0])
     offsets, notes, rest = np.zeros(len(own)), list[Note](), 1.0
@@ -28,6 +29,13 @@ def start_from(
             offsets, notes, rest = offsets + share * gaps, notes + found, rest - share
     level = model.fitted(completed, surface)[:, year - surface.years[0]]
     return SingleAges.of(surface, level, offsets), notes
+
+
+def smoothed_to(surface: Surface, fitted: Floats, year: int) -> SingleAges:
+    """The start that would carry all of one year's smoothed residuals forward."""
+    level = fitted[:, year - surface.years[0]]
+    gaps, _ = jump_off("smoothed", surface.select((0, LAST_AGE), (year, year)), level)
+    return SingleAges.of(surface, level, gaps)
 
 
 def observed_rates(surface: Surface, fitted: Floats) -> Floats:

@@ -36,7 +36,9 @@ class Plan:
         return {name: each for name, each in self.fitted.items() if isinstance(each, Surface)}
 
 
-def choose_years(asked: Range | None, populations: Mapping[str, Population]) -> Range:
+def choose_years(
+    asked: Range | None, populations: Mapping[str, Population], most: int | None = None
+) -> Range:
     available = {}
     for name, population in populations.items():
         years = population.years[population.informative_years]
@@ -54,8 +56,8 @@ def choose_years(asked: Range | None, populations: Mapping[str, Population]) -> 
         return asked
     has_rates = any(isinstance(each, Surface) for each in populations.values())
     if has_rates and last >= _EARLIEST_YEAR + _ENOUGH_YEARS:
-        return max(first, _EARLIEST_YEAR), last
-    return first, last
+        first = max(first, _EARLIEST_YEAR)
+    return max(first, last + 1 - most) if most else first, last
 
 
 def choose_ages(

@@ -13,7 +13,7 @@ from outlive.jobs.pricing_sources import Sources
 from outlive.jobs.schedule_spec import ScheduleSpec
 from outlive.pricing.quotes import quote
 from outlive.store.schedules import Change
-from outlive.timeseries.reports import DynamicsReport, GravityReport, SeparateReport, VecmReport
+from outlive.timeseries.reports import DynamicsReport, SeparateReport, VarReport, VecmReport
 
 _REPORT: TypeAdapter[DynamicsReport] = TypeAdapter(DynamicsReport)
 _YEARS_AHEAD = 10
@@ -83,12 +83,9 @@ def _model(forecast: FinishedForecast) -> str:
     report = _REPORT.validate_json(forecast.artifact(DYNAMICS))
     if isinstance(report, SeparateReport):
         detail = ", ".join(str(each.order) for each in report.series.values())
-    elif isinstance(report, GravityReport):
-        detail = ", ".join(
-            sorted({each.follows for each in report.series.values() if each.follows})
-        )
+    elif isinstance(report, VarReport | VecmReport):
+        rank = f", rank {report.rank}" if isinstance(report, VecmReport) else ""
+        detail = f"{report.lags} lag(s){rank}"
     else:
-        detail = f"{report.lags} lag(s)" + (
-            f", rank {report.rank}" if isinstance(report, VecmReport) else ""
-        )
-    return f"{forecast.spec.model.type}, {report.type} {detail}"
+        detail = ""  # the others have no order to choose
+    return f"{forecast.spec.model.type}, {report.type} {detail}".strip()

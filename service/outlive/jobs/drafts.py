@@ -4,35 +4,36 @@ from sqlalchemy import Connection
 
 from outlive.errors import InvalidInputError
 from outlive.forecasting.plan import resolve
-from outlive.forecasting.settings import ForecastSettings
+from outlive.forecasting.settings import FitSettings, ForecastSettings
 from outlive.jobs.inputs import Inputs
 from outlive.models.base import RateModel
 from outlive.settings import Settings
 from outlive.store.jobs import Draft
 
 _LONG_SECONDS = 2
+_QUICK = ("random_walk", "calibrated")
 
 
 def of_fit(
     kind: str, request: Inputs, connection: Connection, tenant: str, settings: Settings
 ) -> Draft:
     spec, _, notes = resolve(*request.load(connection, tenant))
-    seconds = 4 * seconds_to_refit(spec)  # a first fit has no start to go from
+    long = is_long(seconds_to_fit(spec, len(spec.populations)), settings)
+    return Draft(kind, spec, notes, spec.datasets_used, long=long)
+
+
+def seconds_to_fit(spec: FitSettings, populations: int) -> float:
+    seconds = 4 * seconds_to_refit(spec, populations)  # a first fit has no start to go from
     if isinstance(spec, ForecastSettings):
-        seconds += seconds_to_refit(spec) * spec.replicates * ("bootstrap" in spec.uncertainty)
-        seconds += len(spec.populations) * (
-            spec.paths / 10_000
-            + sum(each.type != "random_walk" for each in spec.dynamics_by_part.values())
-        )
-    used = {spec.source(text)[:2] for text in spec.populations}
-    uses = [{"datasets_name": name, "datasets_version": version} for name, version in used]
-    return Draft(kind, spec, notes, uses, long=is_long(seconds, settings))
+        refits = spec.replicates * ("bootstrap" in spec.uncertainty)
+        searches = sum(each.type not in _QUICK for each in spec.dynamics_by_part.values())
+        seconds += refits * seconds_to_refit(spec, populations)
+        seconds += populations * (spec.paths / 10_000 + searches)
+    return seconds
 
 
-def seconds_to_refit(spec: Inputs) -> float:
-    return len(spec.populations) * (
-        spec.model.seconds_to_refit if isinstance(spec.model, RateModel) else 0
-    )
+def seconds_to_refit(spec: FitSettings, populations: int) -> float:
+    return populations * (spec.model.seconds_to_refit if isinstance(spec.model, RateModel) else 0)
 
 
 def is_long(seconds: float, settings: Settings) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
+from pydantic import Field
 from sqlalchemy import Engine
 
 from outlive.data.names import Reference
@@ -17,6 +18,7 @@ from outlive.jobs.outcome import Outcome
 from outlive.records import Record, listing
 from outlive.store.formats import pack_projection
 from outlive.store.jobs import StoredJob
+from outlive.timeseries.reports import Choice
 
 KIND = "forecast"
 DYNAMICS, FIT, PROJECTION = "dynamics", "fit/{}", "projection/{}"
@@ -49,6 +51,8 @@ class PopulationResult(Record):
     source: str
     """The reference with its version."""
     headlines: list[Headline]
+    choices: list[Choice] = Field(default_factory=list)
+    """What the model `auto` combined, and why. `/fit` has the figures for every age."""
 
 
 class ForecastResult(Record):
@@ -67,7 +71,11 @@ def run(engine: Engine, job: StoredJob, progress: Progress) -> Outcome:
         years=extent(made.projections[spec.populations[0]].years),
         totals=made.totals,
         populations={
-            name: PopulationResult(source=str(spec.source(name)), headlines=headlines)
+            name: PopulationResult(
+                source=str(spec.source(name)),
+                headlines=headlines,
+                choices=made.fits[name].choices if name in made.fits else [],
+            )
             for name, headlines in made.headlines.items()
         },
     )

@@ -1,6 +1,6 @@
 """The populations that a job works on, pinned to dataset versions when it is submitted."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator
 from sqlalchemy import Connection
@@ -9,10 +9,11 @@ from outlive.data.names import Reference
 from outlive.data.surface import Population
 from outlive.errors import InvalidInputError, OutliveError
 from outlive.forecasting.settings import FitSettings
+from outlive.records import Options
 from outlive.store import datasets
 
 
-class Inputs(FitSettings):
+class Populations(Options):
     populations: tuple[Annotated[str, Field(max_length=300)], ...] = Field(
         min_length=1, max_length=500
     )
@@ -37,6 +38,11 @@ class Inputs(FitSettings):
         reference = Reference.parse(text)
         return reference._replace(version=reference.version or self.versions.get(reference.dataset))
 
+    @property
+    def datasets_used(self) -> list[dict[str, Any]]:
+        used = {self.source(text)[:2] for text in self.populations}
+        return [{"datasets_name": name, "datasets_version": version} for name, version in used]
+
     def load(self, connection: Connection, tenant: str) -> tuple[Self, dict[str, Population]]:
         """These inputs with every version pinned, and their data by reference."""
         versions: dict[str, int] = {}
@@ -57,3 +63,7 @@ class Inputs(FitSettings):
                 "/versions",
             )
         return self.model_copy(update={"versions": versions}), loaded
+
+
+class Inputs(Populations, FitSettings):
+    """With what to fit to them."""

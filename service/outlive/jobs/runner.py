@@ -9,7 +9,7 @@ from sqlalchemy.exc import OperationalError
 
 from outlive.errors import OutliveError
 from outlive.forecasting.factors import Progress
-from outlive.jobs import analyses, forecasts, valuations
+from outlive.jobs import analyses, backtests, forecasts, valuations
 from outlive.jobs.outcome import Outcome
 from outlive.jobs.ticker import every
 from outlive.problems import Problem
@@ -18,7 +18,8 @@ from outlive.store import leases
 from outlive.store.jobs import StoredJob
 
 KINDS: dict[str, Callable[[Engine, StoredJob, Progress], Outcome]] = {
-    kind.KIND: kind.run for kind in (forecasts, analyses, valuations)
+    **{kind.KIND: kind.run for kind in (forecasts, analyses, backtests, valuations)},
+    backtests.TRIAL: backtests.run_trial,
 }
 
 log = logging.getLogger(__name__)

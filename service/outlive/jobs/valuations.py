@@ -154,7 +154,8 @@ def prepare(
     refits = spec.one_year.refits if spec.one_year else 0
     seconds = len(found.policies) * (1000 + sources.paths + refits) / 2e7
     if sources.forecast:
-        seconds += refits * drafts.seconds_to_refit(sources.forecast.spec)
+        fitted = sources.forecast.spec
+        seconds += refits * drafts.seconds_to_refit(fitted, len(fitted.populations))
     attached = [(POLICIES, pack(header, {"text": text, "lines": np.array(found.lines)}))]
     return Draft(KIND, spec, notes, sources.uses, attached, drafts.is_long(seconds, settings))
 

@@ -57,9 +57,9 @@ def work(settings: Settings, *, sweep: bool = True) -> None:
             run_job(engine, settings, job_id)
         if long:
             with engine.connect() as connection:
-                waiting = leases.next_long(connection)
-            if waiting:
-                broker.wake(waiting)
+                waiting = [leases.queued_parent(connection, job_id), leases.next_long(connection)]
+            for each in filter(None, waiting):
+                broker.wake(each)
 
     arguments = ["--quiet", "worker", "--without-mingle", "--without-gossip", "--without-heartbeat"]
     with (

@@ -1,11 +1,12 @@
 """Models compress a population into a few yearly factors. To add one, add it to `AnyModel`."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
-from outlive.data.surface import Population, Series, Surface
+from outlive.data.surface import Population, Surface
 from outlive.models.apc import Apc
+from outlive.models.automatic import AutoModel
 from outlive.models.booth_maindonald_smith import BoothMaindonaldSmith
 from outlive.models.cbd import M6, M7, M8, Cbd
 from outlive.models.de_jong_tickle import DeJongTickle
@@ -21,10 +22,10 @@ from outlive.models.product_ratio import ProductRatio
 from outlive.models.renshaw_haberman import RenshawHaberman
 from outlive.models.series import SeriesModel
 from outlive.models.shared_lee_carter import CommonAgeEffect, StratifiedLeeCarter, ThreeWayLeeCarter
-from outlive.records import Options
 
 AnyModel = Annotated[
-    LeeCarter
+    AutoModel
+    | LeeCarter
     | LeeMiller
     | BoothMaindonaldSmith
     | DeJongTickle
@@ -49,13 +50,13 @@ AnyModel = Annotated[
 ]
 
 
-class AutoModel(Options):
-    """Poisson Lee-Carter; by SVD where there are rates alone; `series` for series."""
-
-    type: Literal["auto"] = "auto"
-
-    def choose(self, populations: list[Population]) -> AnyModel:
-        if isinstance(populations[0], Series):
-            return SeriesModel()
-        rates_alone = any(isinstance(each, Surface) and each.deaths is None for each in populations)
+def stand_in(populations: list[Population], factors_needed: bool) -> AnyModel | None:
+    """The model for which `auto` stands, where its own method does not apply."""
+    surfaces = [each for each in populations if isinstance(each, Surface)]
+    if not surfaces:
+        return SeriesModel()
+    # The long-run rates and the errors that it is calibrated to are of all causes, year by year.
+    if factors_needed or any(each.cause or each.repeats is not None for each in surfaces):
+        rates_alone = any(each.deaths is None for each in surfaces)
         return LeeCarter(method="svd" if rates_alone else "poisson")
+    return None

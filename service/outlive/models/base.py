@@ -13,6 +13,7 @@ from outlive.errors import InvalidInputError, about
 from outlive.models.likelihoods import LIKELIHOODS, Likelihood
 from outlive.records import Note, Options
 from outlive.timeseries import AnyDynamics, RandomWalk
+from outlive.timeseries.reports import Choice
 
 Constants = Mapping[str, Floats]
 """What a fit holds fixed over time, by name. With the factors, it gives the rates."""
@@ -43,8 +44,9 @@ class Fit:
     weights: Floats | float = 1.0  # that cells [age, year] had, apart from their years' own
     loss: Floats | None = None  # by year, if each year is fitted alone
     factor_ages: Ints | None = None  # if each factor is the rate at one age
-    past_terms: Floats | float = 0.0  # of log rates [age, year], which the future does not have
+    past_terms: Floats | float = 0.0  # of log rates [age, year], that the factors do not give
     roughness: Floats | None = None  # of factors [factor, year], that smoothing over time took out
+    choices: list[Choice] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)
 
 
@@ -60,6 +62,8 @@ class Model(Options):
     needs: ClassVar[Needs] = ()
     suitable_ages: ClassVar[tuple[int, int]] = 0, OLDEST_AGE
     """Default ages lie within these."""
+    usual_years: ClassVar[int | None] = None
+    """The most that are fitted by default, if it suits no more."""
     usual_dynamics: ClassVar[AnyDynamics] = RandomWalk()
     usual_cohort_dynamics: ClassVar[AnyDynamics | None] = None
     """Set for a model with cohort effects."""
@@ -109,6 +113,8 @@ class RateModel(Model):
     needs: ClassVar[Needs] = ("ages",)
     monotone: ClassVar[bool] = False
     """Whether each rate is a monotone function of each factor."""
+    smooths_its_level: ClassVar[bool] = False
+    """Whether its last fitted rates already are what the `smoothed` jump-off is for."""
     seconds_to_refit: ClassVar[float] = 0.005
     """Roughly, from a nearby start. It is for judging a job's cost."""
 
@@ -123,6 +129,10 @@ class RateModel(Model):
 
         A constant that differs between bootstrap refits has a last axis of paths, as factors do.
         """
+
+    def course(self, constants: Constants, rows: Ints, years: Ints) -> Floats | None:
+        """What time alone adds to log rates, as [row, year, 1 or path]."""
+        return None
 
     def log_rates(
         self, constants: Constants, factors: Floats, rows: Ints, cohorts: Floats | None = None

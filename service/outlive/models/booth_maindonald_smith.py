@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from outlive.data.surface import Population, Surface
-from outlive.errors import InvalidInputError
+from outlive.errors import FitError, InvalidInputError
 from outlive.models.base import Fit, Needs
-from outlive.models.lee_carter import LeeCarter
+from outlive.models.lee_carter import NOISE_FITTED, LeeCarter
 from outlive.models.likelihoods import deviance_residuals
 from outlive.models.linear import LinearModel
 
@@ -44,7 +44,14 @@ class BoothMaindonaldSmith(LinearModel):
         self.check(population)
         surface = self.surface(population)
         fits = (self._from(surface, year) for year in self._starts(surface))
-        return min(fits, key=lambda fit: fit.estimates["deviance_ratio"])
+        # An index that is mere noise fits no better than a line, and so would seem straight.
+        sound = [fit for fit in fits if all(note.code != NOISE_FITTED for note in fit.warnings)]
+        if not sound:
+            raise FitError(
+                "in every period, the SVD follows the noise of ages with few deaths. Leave those "
+                "ages out, or use lee_carter."
+            )
+        return min(sound, key=lambda fit: fit.estimates["deviance_ratio"])
 
     def refit(self, surface: Surface, original: Fit) -> Fit:
         return self._from(surface, int(original.estimates["first_year"]))

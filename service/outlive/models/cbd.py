@@ -8,8 +8,9 @@ from pydantic import Field
 from scipy.optimize import minimize_scalar
 
 from outlive.arrays import Floats
+from outlive.data.surface import Population
 from outlive.models.age_period_cohort import AgePeriodCohort, Solved, Structure
-from outlive.models.base import Fit, Needs
+from outlive.models.base import COHORT_LOADING, Fit, Needs
 from outlive.models.cells import Cells
 from outlive.models.likelihoods import LikelihoodName
 from outlive.models.linear import numbered
@@ -20,6 +21,7 @@ _LINE = "logit q(x,t) = k1t(t) + (x - xbar) k2t(t)"
 # Years past the oldest age. Nearer, the oldest cohort's loading is almost 0 and its effect has no
 # bound. Further, the loading is almost constant, and a trend in the effect is not identified.
 _PIVOT_REACH = (1, 2, 4, 8, 15, 30)
+_WIDEST_WAVE = 0.3  # true differences between generations are smaller
 
 
 class _OlderAges(AgePeriodCohort):
@@ -51,7 +53,25 @@ class _WithCohorts(_OlderAges):
     source = "Cairns, Blake, Dowd, Coughlan, Epstein, Ong and Balevich (2009)"
     needs: ClassVar[Needs] = ("ages", "exposures", "single_ages")
     usual_cohort_dynamics = Arima(order=(2, 0, 0), drift=False)
+    usual_years = 40  # over more, the curve in age changes, and the cohort effect takes that up
     seconds_to_refit = 0.02
+
+    def fit(self, population: Population) -> Fit:
+        fit = super().fit(population)
+        assert fit.cohorts
+        effects = fit.cohorts.values[fit.cohorts.informative_years]
+        at = np.arange(len(effects))
+        cubic, line = (np.polynomial.Polynomial.fit(at, effects, power)(at) for power in (3, 1))
+        if (
+            reach := np.ptp(cubic - line) * np.abs(fit.constants[COHORT_LOADING]).mean()
+        ) < _WIDEST_WAVE:
+            return fit
+        detail = (
+            f"the cohort effect has a slow wave of {reach:.2f} in the predictor, which stands in "
+            "for a curve in age that this model lacks. The period indices offset it in the fit but "
+            "not in the forecast, which may go far astray. plat and apc have an age pattern."
+        )
+        return replace(fit, warnings=[*fit.warnings, Note(code="cohort_wave", detail=detail)])
 
 
 class M6(_WithCohorts):

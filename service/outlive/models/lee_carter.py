@@ -20,6 +20,7 @@ from outlive.models.linear import LinearModel, in_every_year
 from outlive.records import Note, spans
 
 _ERA_YEARS = 5
+NOISE_FITTED = "noise_fitted"
 _PLAIN = "poisson", "none"
 
 
@@ -114,7 +115,7 @@ class LeeCarter(LinearModel, CellOptions):
             past_terms=past_terms,
             parameter_count=len(fit.a) + (trends - 1) * fit.b.shape[1] + len(k) - 1,
             formula=formula,
-            warnings=self._warnings(bands),
+            warnings=self._warnings(bands, fit.b[:, -1]),
         )
 
     def _bands(self, surface: Surface) -> AgeBands:
@@ -189,15 +190,15 @@ class LeeCarter(LinearModel, CellOptions):
                     return np.asarray(k)
         raise FitError(
             f"No k(t) meets adjust '{self.adjust}' in some year, because b(x) has both signs. "
-            "Use adjust 'none' or 'deaths_by_age', or fit fewer ages."
+            "Fit fewer ages, or use lee_carter with adjust 'none' or 'deaths_by_age'."
         )
 
-    def _warnings(self, bands: AgeBands) -> list[Note]:
+    def _warnings(self, bands: AgeBands, b: Floats) -> list[Note]:
         surface, notes = bands.surface, []
         if bands.pooled:
             detail = (
                 "there are too few deaths for each age to show its own trend, so b(x) is fitted to "
-                f"{len(bands.members)} band(s) of ages. Set pool_ages to false to prevent that."
+                f"{len(bands.members)} band(s) of ages. In lee_carter, pool_ages can prevent that."
             )
             notes.append(Note(code="ages_pooled", detail=detail))
         elif bands.thin.any():
@@ -206,6 +207,19 @@ class LeeCarter(LinearModel, CellOptions):
                 "so b(x), and in part a(x), come from the ages beside them."
             )
             notes.append(Note(code="thin_ages", detail=detail))
+        deaths = surface.counts()[0][:, surface.informative_years]
+        few = np.median(deaths, axis=1) < 5
+        if (
+            b[few] @ b[few] > 0.7 * b @ b
+            and deaths[few].sum() < 0.01 * deaths.sum()
+            and self.method in ("svd", "least_squares")
+        ):
+            detail = (
+                f"most of b(x) lies at ages {spans(surface.ages[few])}, which have few deaths, so "
+                "kt follows their noise and not the trend. Leave those ages out, or use "
+                "lee_carter with method 'poisson'."
+            )
+            notes.append(Note(code=NOISE_FITTED, detail=detail))
         _, level, noise = surface.mortality_ratios()
         if surface.deaths is not None and 2 * np.mean(noise**2) > 0.7 * np.diff(level).var() > 0:
             detail = (
@@ -219,7 +233,7 @@ class LeeCarter(LinearModel, CellOptions):
             detail = (
                 f"{zeros} cell(s) have no deaths, and so no log rate. They "
                 f"{'have no weight' if unweighted else 'count as half a death'}, which overstates "
-                "small rates. Method 'poisson' takes them as they are."
+                "small rates. lee_carter with method 'poisson' takes them as they are."
             )
             notes.append(Note(code="zero_deaths", detail=detail))
         return notes

@@ -47,6 +47,10 @@ class LiLee(JointModel):
     def together(self, surfaces: list[Surface]) -> tuple[list[Fit], int]:
         first = surfaces[0]
         deaths, exposures = np.sum([each.counts() for each in surfaces], axis=0)
+        for each in surfaces:  # a sum that lacks a sizeable member would pass for a change in rates
+            own = each.counts()[1]
+            sizeable = own.sum(axis=1) > 0.02 * (exposures * each.known).sum(axis=1)
+            deaths[sizeable[:, None] & ~each.known & (each.exposures != 0)] = np.nan
         pooled = Surface.from_counts(first.ages, first.widths, first.years, deaths, exposures)
         common = LeeCarter().fit(replace(pooled, weights=first.weights))
         fits = [self._given(common, each) for each in surfaces]

@@ -32,15 +32,7 @@ class LinearModel(RateModel):
         return dict(zip(self.indices, factors, strict=True))
 
     def predictor(self, constants: Constants, factors: Floats, rows: Ints) -> Floats:
-        b = constants["bx"][rows]  # [row, factor], or with refits [row, factor, path]
-        if len(factors) == 1:
-            predictor = along_ages(b[:, 0], factors) * factors
-        elif b.ndim == 2:
-            predictor = np.tensordot(b, factors, 1)
-        else:
-            predictor = np.einsum("xjp,j...p->x...p", b, factors)
-        predictor += along_ages(constants["ax"][rows], factors)
-        return predictor
+        return linear_predictor(constants, factors, rows)
 
     def refit_all(self, surfaces: Mapping[str, Surface], originals: Mapping[str, Fit]) -> list[Fit]:
         return list(map(self.aligned, super().refit_all(surfaces, originals), originals.values()))
@@ -63,6 +55,18 @@ class LinearModel(RateModel):
 
 
 _LOADING = str.maketrans("kKt", "bBx")
+
+
+def linear_predictor(constants: Constants, factors: Floats, rows: Ints) -> Floats:
+    b = constants["bx"][rows]  # [row, factor], or with refits [row, factor, path]
+    if len(factors) == 1:
+        predictor = along_ages(b[:, 0], factors) * factors
+    elif b.ndim == 2:
+        predictor = np.tensordot(b, factors, 1)
+    else:
+        predictor = np.einsum("xjp,j...p->x...p", b, factors)
+    predictor += along_ages(constants["ax"][rows], factors)
+    return predictor
 
 
 def numbered(letter: str, count: int) -> tuple[str, ...]:

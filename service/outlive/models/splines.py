@@ -18,10 +18,13 @@ def basis(points: Floats, spacing: float) -> Floats:
     return np.asarray(BSpline.design_matrix(points, knots, 3, extrapolate=True).toarray())
 
 
+def stretched(ages: Floats) -> Floats:
+    """Ages with the first years of life drawn out, since mortality falls so fast in them."""
+    return np.asarray(ages - 20 * np.exp(-ages / 1.5))
+
+
 def age_basis(surface: Surface, spacing: float) -> Floats:
-    """The first years of life are stretched, since mortality falls so fast in them."""
-    ages = surface.middle_ages
-    return basis(ages - 20 * np.exp(-ages / 1.5), spacing)
+    return basis(stretched(surface.middle_ages), spacing)
 
 
 def roughness(count: int) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, insert, select, update
+from sqlalchemy import ColumnElement, Connection, func, insert, select, update
 
 from outlive import __version__
 from outlive.errors import ConflictError, InvalidInputError, NotFoundError
@@ -34,6 +34,7 @@ class StoredJob(Record):
     fraction: float
     stage: str
     attempt: int
+    parent: str | None
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
@@ -61,6 +62,7 @@ class Draft(NamedTuple):
     uses: Sequence[Mapping[str, Any]] = ()  # rows of that table
     attached: Sequence[tuple[str, bytes]] = ()  # input that is too bulky for a spec, by name
     long: bool = False
+    children: Sequence["Draft"] = ()  # which all end before the job itself is run
 
 
 class Retry(NamedTuple):
@@ -77,29 +79,42 @@ def add(
 ) -> StoredJob:
     """Raises IntegrityError if the key has just been taken, or something that it uses deleted."""
     statement = insert(jobs).values(
-        id=new_id(),
-        tenant=tenant,
-        kind=draft.kind,
-        status="queued",
-        spec=draft.spec.model_dump(mode="json"),
-        warnings=[note.model_dump() for note in draft.warnings],
-        engine_version=__version__,
-        format=FORMAT_VERSION,
-        fraction=0.0,
-        stage="queued",
-        attempt=0,
-        long=draft.long,
-        due_at=Clock(resend_seconds),
-        created_at=Clock(),
-        **(retry._asdict() if retry else {}),
+        **_row(tenant, draft), **(retry._asdict() if retry else {}), created_at=Clock()
     )
+    if draft.children:
+        stage = f"0 of {len(draft.children)} parts done"
+        statement = statement.values(status="running", stage=stage, started_at=Clock())
+    else:
+        statement = statement.values(due_at=Clock(resend_seconds))
     job = StoredJob(**connection.execute(statement.returning(jobs)).mappings().one())
     for position, used in enumerate(draft.uses):
         connection.execute(
             insert(uses).values(job_id=job.id, position=position, tenant=tenant, **used)
         )
     attach(connection, job, draft.attached)
+    if draft.children:
+        connection.execute(
+            insert(jobs).values(parent=job.id, due_at=Clock(resend_seconds), created_at=Clock()),
+            [_row(tenant, child) for child in draft.children],
+        )
     return job
+
+
+def _row(tenant: str, draft: Draft) -> dict[str, Any]:
+    return {
+        "id": new_id(),
+        "tenant": tenant,
+        "kind": draft.kind,
+        "status": "queued",
+        "spec": draft.spec.model_dump(mode="json"),
+        "warnings": [note.model_dump() for note in draft.warnings],
+        "engine_version": __version__,
+        "format": FORMAT_VERSION,
+        "fraction": 0.0,
+        "stage": "queued",
+        "attempt": 0,
+        "long": draft.long,
+    }
 
 
 def retried(connection: Connection, tenant: str, retry: Retry) -> StoredJob | None:
@@ -120,12 +135,27 @@ def end(connection: Connection, chosen: ColumnElement[bool], status: Status, **v
         .where(chosen)
         .values(status=status, stage=status, due_at=None, finished_at=Clock(), **values)
     )
-    ended = connection.execute(ending.returning(*jobs.c["tenant", "id", "kind", "error"])).all()
-    for tenant, job_id, kind, error in ended:
-        webhooks.announce(
-            connection, tenant, f"job.{status}", {"id": job_id, "kind": kind, "error": error}
-        )
+    columns = jobs.c["tenant", "id", "kind", "error", "parent"]
+    ended = connection.execute(ending.returning(*columns)).all()
+    for tenant, job_id, kind, error, parent in ended:
+        if not parent:
+            event = {"id": job_id, "kind": kind, "error": error}
+            webhooks.announce(connection, tenant, f"job.{status}", event)
+    for parent in sorted({row.parent for row in ended} - {None}):
+        _count_children(connection, parent)
     return bool(ended)
+
+
+def _count_children(connection: Connection, parent: str) -> None:
+    """The parent's row is locked first, so that of two last children one sees both ended."""
+    waiting = update(jobs).filter_by(id=parent, status="running", attempt=0)
+    connection.execute(waiting.values(due_at=None))
+    counts = select(func.count(), func.count(jobs.c.finished_at)).where(jobs.c.parent == parent)
+    every, done = connection.execute(counts).one()
+    progress = waiting.values(fraction=0.9 * done / every, stage=f"{done} of {every} parts done")
+    connection.execute(
+        progress.values(status="queued", due_at=Clock()) if done == every else progress
+    )
 
 
 def get(connection: Connection, tenant: str, job_id: str, kind: str | None = None) -> StoredJob:
@@ -148,8 +178,10 @@ def newest_first(
     limit: int,
     kind: str | None = None,
     status: Status | None = None,
+    parent: str | None = None,
 ) -> list[StoredJob]:
-    query = select(jobs).where(jobs.c.tenant == tenant).order_by(jobs.c.id.desc()).limit(limit)
+    query = select(jobs).filter_by(tenant=tenant, parent=parent).order_by(jobs.c.id.desc())
+    query = query.limit(limit)
     if before:
         query = query.where(jobs.c.id < before)
     if kind:
@@ -159,10 +191,16 @@ def newest_first(
     return [StoredJob(**row) for row in connection.execute(query).mappings()]
 
 
+def children(connection: Connection, job: StoredJob) -> list[StoredJob]:
+    query = select(jobs).filter_by(tenant=job.tenant, parent=job.id)
+    return [StoredJob(**row) for row in connection.execute(query).mappings()]
+
+
 def cancel(connection: Connection, tenant: str, job_id: str) -> StoredJob:
     """A running job finds out at its next report of progress."""
-    unfinished = (jobs.c.id == get(connection, tenant, job_id).id) & jobs.c.status.in_(UNFINISHED)
-    end(connection, unfinished, "cancelled")
+    job_id = get(connection, tenant, job_id).id
+    for column in (jobs.c.parent, jobs.c.id):  # in the order in which a child's end locks them
+        end(connection, (column == job_id) & jobs.c.status.in_(UNFINISHED), "cancelled")
     job = get(connection, tenant, job_id)
     if job.status != "cancelled":
         raise ConflictError(f"The job has already {job.status}, so there is nothing to cancel.")
@@ -179,6 +217,15 @@ def attach(connection: Connection, job: StoredJob, contents: Iterable[tuple[str,
         connection.execute(
             insert(artifacts).values(job_id=job.id, tenant=job.tenant, name=name, content=content)
         )
+
+
+def attached_to_children(connection: Connection, job: StoredJob, name: str) -> dict[str, bytes]:
+    """By their ids."""
+    query = select(*artifacts.c["job_id", "content"]).join_from(artifacts, jobs)
+    query = query.where(
+        jobs.c.tenant == job.tenant, jobs.c.parent == job.id, artifacts.c.name == name
+    )
+    return {child: bytes(content) for child, content in connection.execute(query)}
 
 
 def attached(connection: Connection, job: StoredJob, name: str) -> bytes:

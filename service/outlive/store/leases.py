@@ -77,6 +77,18 @@ def next_long(connection: Connection) -> str | None:
     return oldest
 
 
+def queued_children(connection: Connection, job_id: str, most: int) -> list[str]:
+    first = select(jobs.c.id).filter_by(parent=job_id, status="queued").order_by(jobs.c.id)
+    return list(connection.scalars(first.limit(most)))
+
+
+def queued_parent(connection: Connection, job_id: str) -> str | None:
+    """It is queued once its last child has ended."""
+    parent = connection.scalar(select(jobs.c.parent).filter_by(id=job_id))
+    found: str | None = connection.scalar(select(jobs.c.id).filter_by(id=parent, status="queued"))
+    return found
+
+
 def recover_expired(connection: Connection, max_attempts: int, back_off_seconds: float) -> None:
     """Queue again the jobs whose workers fell silent, each time a little later; or fail them."""
     expired = (jobs.c.status == "running") & (jobs.c.due_at <= Clock())

@@ -88,6 +88,8 @@ jobs = Table(
     Column("stage", Text, nullable=False),
     Column("attempt", Integer, nullable=False),
     Column("long", Boolean, nullable=False),
+    # A parent is running, with no lease, until its children have ended. Then it is queued.
+    Column("parent", Text, ForeignKey("jobs.id", ondelete="CASCADE")),
     Column("idempotency_key", Text),
     Column("request_digest", Text),
     # When the sweeper next acts: to send a queued job again, or as a lease runs out.
@@ -95,8 +97,9 @@ jobs = Table(
     Column("created_at", Moment, nullable=False),
     Column("started_at", Moment),
     Column("finished_at", Moment),
-    Index("ix_jobs_tenant_id", "tenant", "id"),
+    Index("ix_jobs_tenant_id", "tenant", "parent", "id"),
     Index("ix_jobs_due_at", "due_at"),
+    Index("ix_jobs_parent", "parent"),
     Index("ix_jobs_idempotency_key", "tenant", "idempotency_key", unique=True),
 )
 

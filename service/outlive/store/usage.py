@@ -34,8 +34,10 @@ def require_storage(connection: Connection, tenant: str, settings: Settings) -> 
 
 
 def require_room_for_job(connection: Connection, tenant: str, settings: Settings) -> None:
+    """A job counts once while its children run, however many they are."""
+    waiting = (jobs.c.status == "queued") | ((jobs.c.status == "running") & (jobs.c.attempt == 0))
     queued = connection.scalar(
-        select(func.count()).select_from(jobs).filter_by(tenant=tenant, status="queued")
+        select(func.count()).select_from(jobs).filter_by(tenant=tenant, parent=None).where(waiting)
     )
     if (queued or 0) >= settings.max_queued_jobs:
         raise LimitError(

@@ -2,8 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -28,9 +28,22 @@ class FittedDynamics:
     drift_variance: Floats | None = None
     """Set where only a drift is drawn, which leaves the forecast Gaussian."""
 
+    def knowing(self, values: Floats) -> "FittedDynamics":
+        """Where some series go on past the fitted years: values [step, series], or NaN."""
+        if np.isnan(values).all():
+            return self
+        return replace(
+            self,
+            system=replace(self.system, known=values),
+            draw=lambda count, rng: replace(self.draw(count, rng), known=values),
+        )
+
 
 class Dynamics(Options):
     """The options of one kind of dynamics, and how to fit it."""
+
+    departures_only: ClassVar[bool] = False
+    """Whether the series are taken to be departures from a trend that is forecast elsewhere."""
 
     @abstractmethod
     def check(self, names: Sequence[str], years: int) -> None:

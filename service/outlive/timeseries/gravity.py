@@ -13,7 +13,7 @@ from outlive.records import Note, listing
 from outlive.timeseries.base import Dynamics, FittedDynamics, require_years
 from outlive.timeseries.diagnostics import ResidualLags, diagnose
 from outlive.timeseries.equations import equation, symbol
-from outlive.timeseries.panel import Panel
+from outlive.timeseries.panel import Panel, owner_and_factor
 from outlive.timeseries.reports import GravityEquation, GravityReport
 from outlive.timeseries.system import System, square_root
 
@@ -83,7 +83,7 @@ class Gravity(Dynamics):
 
     def _leaders(self, names: Sequence[str]) -> Ints:
         """For each series, where the leader's series of the same factor is."""
-        split = [name.rpartition(":")[::2] if ":" in name else (name, "") for name in names]
+        split = list(map(owner_and_factor, names))
         owners = list(dict.fromkeys(owner for owner, _ in split))
         if len(owners) < 2:
             raise InvalidInputError(

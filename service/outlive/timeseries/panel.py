@@ -9,6 +9,12 @@ from outlive.errors import InvalidInputError
 from outlive.records import listing
 
 
+def owner_and_factor(name: str) -> tuple[str, str]:
+    """`usa/female:kt` is the factor kt of usa/female. A plain series has no factor's name."""
+    owner, _, factor = name.rpartition(":")
+    return (owner, factor) if owner else (name, "")
+
+
 @dataclass(frozen=True)
 class Panel:
     """Named series over consecutive years, with no gaps."""

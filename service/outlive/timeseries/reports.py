@@ -149,6 +149,24 @@ class GravityReport(_Report):
     series: dict[str, GravityEquation]
 
 
+class Calibration(Record):
+    scale: float
+    """Of its shocks, over the usual."""
+    past_errors: float
+    """The size of its own past errors over the usual, beyond their noise."""
+    noise: float
+    """The standard deviation of what does not last from one year to the next."""
+    level_error: float
+    """The standard error of where it starts."""
+    drift_error: float
+
+
+class CalibratedReport(_Report):
+    type: Literal["calibrated"] = "calibrated"
+    series: dict[str, Calibration]
+
+
 DynamicsReport = Annotated[
-    SeparateReport | VarReport | VecmReport | GravityReport, Field(discriminator="type")
+    SeparateReport | VarReport | VecmReport | GravityReport | CalibratedReport,
+    Field(discriminator="type"),
 ]

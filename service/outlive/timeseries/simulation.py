@@ -121,6 +121,8 @@ def _past_shocks(fitted: FittedDynamics, system: System) -> Floats:
 
 
 def _deviation(fitted: FittedDynamics, steps: int, draws: Draws) -> Floats | None:
+    if fitted.system.known is not None:
+        return None
     if (draws.process and draws.resample) or (draws.parameter and fitted.drift_variance is None):
         return None
     variance = fitted.system.variance(steps).T * draws.process

@@ -14,7 +14,7 @@ UNIT_ROOT = 1 + 1e-6
 class System:
     """y(h) = constant + slope h + sum ar[i] y(h-1-i) + e(h) + sum ma[j] e(h-1-j), h years ahead.
 
-    Coefficients and last shocks may have a leading axis of parameter draws, one for each path.
+    Coefficients and last values may have a leading axis of parameter draws, one for each path.
     Where no series enters another's equation, `ar` and `ma` hold just their diagonals, as a column.
     """
 
@@ -26,16 +26,22 @@ class System:
     last_values: Floats  # [lag, series], latest first
     last_shocks: Floats  # [lag, series], latest first
     volatility: Floats | float = 1.0  # what each path's shocks are multiplied by, as [path, 1]
+    known: Floats | None = None  # values [step, series] that have been seen already; else NaN
 
     def run(self, shocks: Floats) -> Floats:
         """The values that follow from shocks, both as [step, path, series]."""
-        values, errors = list(self.last_values), list(np.moveaxis(self.last_shocks, -2, 0))
+        values, errors = (
+            list(np.moveaxis(each, -2, 0)) for each in (self.last_values, self.last_shocks)
+        )
         result = np.empty_like(shocks)
         for step, shock in enumerate(shocks * self.volatility):
             value = self.constant + self.slope * (step + 1) + shock
             for coefficients, past in ((self.ar, values), (self.ma, errors)):
                 for lag, earlier in enumerate(past):
                     value += _times(coefficients[..., lag, :, :], earlier)
+            if self.known is not None and step < len(self.known):
+                surprise = np.nan_to_num(self.known[step] - value, posinf=0, neginf=0)
+                value, shock = value + surprise, shock + surprise
             result[step] = value
             values, errors = [value, *values][:-1], [shock, *errors][:-1]
         return result

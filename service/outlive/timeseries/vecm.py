@@ -43,7 +43,8 @@ class Vecm(JointDynamics):
         if related < 2:
             raise InvalidInputError(
                 f"A VECM ties two or more series together, and this forecast has {related}. Use "
-                "random_walk or arima dynamics, or add a population such as the other sex.",
+                "random_walk or arima dynamics; or add a population such as the other sex, with a "
+                "model that gives each its own trend, such as common_age_effect.",
                 "/dynamics/type",
             )
         require_tabulated(len(names), "/dynamics/type")

@@ -16,7 +16,8 @@ from outlive.errors import InvalidInputError, about
 from outlive.forecasting.analyses.base import Analysis, Findings, Subject
 from outlive.forecasting.factors import Progress
 from outlive.forecasting.window import Plan
-from outlive.models import AnyModel, AutoModel
+from outlive.models import AnyModel
+from outlive.models.automatic import AutoModel
 from outlive.models.series import SeriesModel
 from outlive.records import Record
 from outlive.timeseries.base import require_years

@@ -13,7 +13,8 @@ from outlive.forecasting.factors import Factors, Progress, series_name, unwatche
 from outlive.forecasting.plan import resolve
 from outlive.forecasting.settings import FitSettings
 from outlive.forecasting.window import Plan
-from outlive.models import AnyModel, AutoModel
+from outlive.models import AnyModel
+from outlive.models.automatic import AutoModel
 from outlive.models.series import SeriesModel
 from outlive.records import Note, Record, listing
 from outlive.timeseries.panel import Panel
@@ -103,7 +104,8 @@ class Analysis(FitSettings):
 def require_several(names: Sequence[str], analysis: str) -> None:
     if len(names) < 2:
         raise InvalidInputError(
-            f"{analysis} needs two or more series, and there is only {names[0]}. Add a population, "
-            'or take rates at several ages with the model {"type": "series", "of": "rates"}.',
+            f"{analysis} needs two or more series, and there is only {names[0]}. Add a population "
+            "with a trend of its own, or take rates at several ages with the model "
+            '{"type": "series", "of": "rates"}.',
             "/populations",
         )

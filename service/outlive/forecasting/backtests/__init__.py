@@ -1,0 +1,1 @@
+"""Forecasts made at past origins, and scored against what then happened."""
