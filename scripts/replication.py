@@ -1,14 +1,15 @@
 """The papers' figures beside ours, each made over HTTP on a temporary service.
 
-    python scripts/replication.py [FOLDER]
+    python scripts/replication.py [TABLE ...]
 
-FOLDER holds `data/` and `papers/`; by default it is $OUTLIVE_REFERENCE_DIR or ../shared.
+The folder that holds `data/` and `papers/` is $OUTLIVE_REFERENCE_DIR, by default ../shared.
 """
 
+import json
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from outlive.demo import temporary_service
 from outlive.timeseries.johansen import Deterministic, limit
 
 Figures = dict[str, Any]
+_DYNAMICS = ("vecm", "var", "arima", "random_walk")
 _COHORT_FIGURES: dict[str, dict[str, Any]] = {
     "lifetime": {"interest": 0, "frequency": "continuous"},
     "annuity": {"interest": 0.04, "escalation": 0.02, "frequency": 12},
@@ -119,22 +121,99 @@ class Replication:
                 found[f"{sex} {dynamics['type']} {label}"] = [each["central"] for each in cells]
         return found
 
+    def gaille_table_7(self) -> Figures:
+        """Five years of circulatory mortality in US females: MAPE, and the ratio to no change."""
+        folder = self.folder / "data/causes/hcd"
+        files = {"deaths": "USA_d_short_idr.csv", "exposures": "USA_e.csv"}
+        options = {"causes": {"circulatory": ["7", "8", "9"]}}
+        self._upload(
+            "hcd", options, **{part: (folder / n).read_bytes() for part, n in files.items()}
+        )
+        curve = {"type": "heligman_pollard", "parameters": 9}
+        candidates = {
+            "Heligman-Pollard, VECM": {"model": curve, "dynamics": {"type": "vecm"}},
+            "Lee-Carter": {"model": {"type": "lee_carter", "method": "svd"}},
+            "Heligman-Pollard, ARIMA": {
+                "model": curve,
+                "dynamics": {"type": "arima", "criterion": "pandit_wu"},
+            },
+        }
+        request = {"populations": ["hcd/female/circulatory"], "ages": [0, 80], "horizon": 5}
+        candidates = {name: each | {"jump_off": "fitted"} for name, each in candidates.items()}
+        job = self._backtest(candidates, origins=[2013], **request)
+        found: Figures = {}
+        for row in self.client.get(job["links"]["scores"]).json()["rows"]:
+            found.setdefault(row["candidate"], []).append([row["mape"], row["no_change_ratio"]])
+        rolling = self._backtest(
+            candidates, origins=[2004, 2007, 2010, 2013], rank_by={"loss": "mape"}, **request
+        )
+        return found | {"four origins": _ranking(rolling, "rates", "mape")}
+
+    def dynamics_across_populations(self) -> Figures:
+        """Ntamjokouen's and Liu and Fan's claim, on Lee-Carter indices of seven countries."""
+        countries = ["AUS", "FRATNP", "GBRTENW", "JPN", "NOR", "SWE", "USA"]
+        for country in countries:
+            self._upload_hmd(country)
+        candidates = {
+            name: {"model": {"type": "lee_carter"}, "dynamics": {"type": name}}
+            for name in _DYNAMICS
+        }
+        found = {}
+        for sex in ("female", "male"):
+            job = self._backtest(
+                candidates,
+                populations=[f"{country}/{sex}" for country in countries],
+                origins=[1989, 1999, 2009],
+                years=[1950, 2019],
+                ages=[0, 99],
+            )
+            found[f"{sex} log rates"] = _ranking(job, "rates", "log_error")
+            found[f"{sex} life expectancy"] = _ranking(job, "life_expectancy", "mae")
+        return found
+
+    def dynamics_on_life_expectancy(self) -> Figures:
+        """Ntamjokouen's claim for life expectancy itself, on his four groups by race and sex."""
+        (file,) = (self.folder / "data/life-expectancy").glob("NCHS*.csv")
+        names = [each["name"] for each in self._upload("nchs", series=file.read_bytes())]
+        job = self._backtest(
+            {name: {"dynamics": {"type": name}} for name in _DYNAMICS},
+            populations=[f"nchs/{n}" for n in names if "/total" not in n and "all" not in n],
+            origins=[1994, 1999, 2004, 2009],
+            years=[1975, 2014],
+            horizon=5,
+        )
+        return {"life expectancy": _ranking(job, "value", "mae")}
+
+    def _backtest(self, candidates: Mapping[str, Any], **request: Any) -> Any:
+        named = [{"name": name, "paths": 500, **each} for name, each in candidates.items()]
+        return self._run("backtests", candidates=named, **request)
+
     def _upload_hmd(self, country: str) -> None:
         folder = self.folder / "data/hmd" / country
         parts = ("deaths", "exposures")
         self._upload(country, **{p: (folder / f"{p.title()}_1x1.txt").read_bytes() for p in parts})
 
-    def _upload(self, name: str, **files: bytes) -> Any:
-        response = self.client.put(f"/v1/datasets/{name}", files=files)
+    def _upload(self, name: str, options: Any = None, **files: bytes) -> Any:
+        form = {"options": json.dumps(options)} if options else None
+        response = self.client.put(f"/v1/datasets/{name}", files=files, data=form)
         return response.raise_for_status().json()["populations"]
 
     def _run(self, collection: str, **request: Any) -> Any:
         response = self.client.post(
-            f"/v1/{collection}", json=request, headers={"Prefer": "wait=120"}
+            f"/v1/{collection}", json=request, headers={"Prefer": "wait=600"}
         )
         job = response.json()
         assert job["status"] == "succeeded", job
         return job
+
+
+def _ranking(job: Any, quantity: str, loss: str) -> list[tuple[str, float, float, str]]:
+    """Each candidate's loss, the coverage of its 95% interval, and its verdict."""
+    return [
+        (each["candidate"], scores[loss], scores["intervals"][-1]["coverage"], each["verdict"])
+        for each in job["result"]["ranking"]
+        if (scores := each["scores"].get(quantity))
+    ]
 
 
 def _judged(case: Deterministic, statistics: list[float]) -> Figures:
@@ -152,11 +231,10 @@ def _rounded(number: re.Match[str]) -> str:
 
 
 def main() -> None:
-    default = os.environ.get("OUTLIVE_REFERENCE_DIR", "../shared")
-    folder = Path(sys.argv[1] if sys.argv[1:] else default)
+    folder = Path(os.environ.get("OUTLIVE_REFERENCE_DIR", "../shared"))
     with temporary_service() as client:
         replication = Replication(client, folder)
-        for name in vars(Replication):
+        for name in sys.argv[1:] or vars(Replication):
             if not name.startswith("_"):
                 make: Callable[[], Figures] = getattr(replication, name)
                 print(f"\n{name}")

@@ -96,7 +96,7 @@ def test_principal_components(danish):
 
 def test_correlations_of_factors_and_of_residuals(danish):
     found = analyse(danish, "correlations", BOTH, ages=[60, 89])
-    job = danish.forecast(*BOTH, ages=[60, 89])
+    job = danish.forecast(*BOTH, ages=[60, 89], model={"type": "lee_carter"})
     fits = [danish.view(job, "fit", population=name)["parameters"] for name in BOTH]
     assert_allclose(found["changes"], np.corrcoef([np.diff(fit["kt"]) for fit in fits]))
     at_70 = [

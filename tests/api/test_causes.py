@@ -115,6 +115,7 @@ def test_causes_are_summed_path_by_path_and_only_the_total_is_priced(causes):
 
     # Before the revision each cause is a fixed share, so their total is the all-cause forecast.
     early = {"years": [1974, 1999], "paths": 400, "jump_off": "fitted"}
+    early["model"] = {"type": "lee_carter"}
     total = body(causes.quote(causes.forecast(*names, **early), "c/male"))
     direct = body(causes.quote(causes.forecast("dk/male", ages=[60, 89], **early)))
     assert total["central"] == pytest.approx(direct["central"], rel=1e-8)

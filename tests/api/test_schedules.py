@@ -85,7 +85,7 @@ def test_runs_are_reused_published_held_and_taken_back(client):
         )
     )
     (reason,) = run(client)["reasons"]
-    assert reason.startswith("model moves from lee_carter, random_walk")
+    assert reason.startswith("model moves from auto, calibrated to lee_carter, arima")
     upload(client, 2019, level=1.1)
     body(put(client))
     assert "The first forecast year moves from 2021 to 2020." in run(client)["reasons"]

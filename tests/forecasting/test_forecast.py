@@ -15,6 +15,7 @@ from tests.support.simulated import (
     grouped,
     lee_carter_truth,
     run,
+    run_lee_carter,
     surface,
     thinned,
 )
@@ -65,7 +66,7 @@ def test_the_same_seed_gives_the_same_paths_and_resolved_settings_resolve_to_the
 
 
 def test_jointly_fitted_populations_move_together():
-    made = run(denmark())
+    made = run_lee_carter(denmark())
     female, male = (each.paths.departures[0, 0] for each in made.projections.values())
     changes = [np.diff(fit.parameters["kt"]) for fit in made.fits.values()]
     assert np.corrcoef(female, male)[0, 1] == pytest.approx(np.corrcoef(changes)[0, 1], abs=0.05)
@@ -75,7 +76,7 @@ def test_the_three_jump_offs():
     males = denmark()["male"]
     starts = {}
     for kind in ("fitted", "observed", "smoothed"):
-        made = run(males, jump_off=kind)
+        made = run_lee_carter(males, jump_off=kind)
         fit = {name: np.array(values) for name, values in made.fits["p"].parameters.items()}
         step = fit["bx"] * made.dynamics.series["p:kt"].drift
         starts[kind] = np.log(central_rates(made)[:, 0]) - step
@@ -121,7 +122,7 @@ def test_an_outlying_last_year_is_bridged_by_the_trend():
 
 
 def test_the_closure_joins_smoothly_and_rises_on_every_path():
-    projection = run(denmark()["female"], ages=(50, 89)).projections["p"]
+    projection = run_lee_carter(denmark()["female"], ages=(50, 89)).projections["p"]
     rates = projection.on_paths()(slice(0, 50), np.arange(80, 121))
     logits = np.log(rates / (1 - rates))
     slope = np.polyfit(np.arange(10), logits[:10].reshape(10, -1), 1)[0].reshape(50, -1)
@@ -178,7 +179,7 @@ def test_intervals_of_life_expectancy_and_annuities_cover_a_known_truth(rng):
     for seed in range(300):
         a, b, k = lee_carter_truth(ages, 80, rng)
         truth = np.exp(a[:, None] + np.outer(b, k))
-        made = run(
+        made = run_lee_carter(
             surface(truth[:, :50], 65, exposure=1e6, rng=rng), paths=400, horizon=30, seed=seed
         )
         projection = made.projections["p"]
@@ -230,7 +231,7 @@ def test_what_is_doubtful_is_warned_of(scale, settings, code):
 def test_rates_that_run_away_are_warned_of():
     males = denmark()["male"]
     assert "rising_rates" in codes(
-        run(shocked(males, {y: 1.08 ** (y - 2012) for y in males.years})).warnings
+        run_lee_carter(shocked(males, {y: 1.08 ** (y - 2012) for y in males.years})).warnings
     )
 
 

@@ -6,7 +6,7 @@ from outlive.errors import InvalidInputError
 from outlive.forecasting.outliers import outlying_years
 from outlive.forecasting.plan import resolve
 from outlive.forecasting.settings import ForecastSettings
-from tests.support.simulated import codes, denmark, run, surface, thinned
+from tests.support.simulated import codes, denmark, run, run_lee_carter, surface, thinned
 
 
 def resolved(populations, **settings):
@@ -17,7 +17,7 @@ def test_defaults_are_the_span_that_can_be_fitted_well(rng):
     long = surface(np.full((110, 100), 0.01), first_year=1900)
     settings, _ = resolved({"p": long})
     assert (settings.ages, settings.years) == ((0, 99), (1950, 1999))
-    assert (settings.model.type, settings.model.method) == ("lee_carter", "poisson")
+    assert (settings.model.type, settings.dynamics.type) == ("auto", "calibrated")
     assert resolved({"p": long, **denmark()})[0].years == (1974, 1999)
     assert resolved(denmark())[0].ages == (0, 98)  # 99+ is open
     assert 85 < resolved({"p": thinned(denmark()["male"], 0.02, rng)})[0].ages[1] < 95
@@ -33,7 +33,7 @@ def test_a_year_with_no_data_counts_as_excluded():
 
 
 def test_excluded_first_years_have_no_factor():
-    made = run(denmark()["male"], exclude_years=[1974])
+    made = run_lee_carter(denmark()["male"], exclude_years=[1974])
     assert np.isnan(made.fits["p"].parameters["kt"][0])
     assert made.dynamics.years == (1975, 2012)
 
@@ -42,7 +42,7 @@ def test_excluded_first_years_have_no_factor():
     ("settings", "message"),
     [
         ({"years": (1950, 2012)}, r"Choose years within \[1974, 2012\]"),
-        ({"years": (2010, 2012)}, "these are too few"),
+        ({"years": (2010, 2012), "model": {"type": "lee_carter"}}, "these are too few"),
         ({"years": (2009, 2012)}, "at least 5 years, and there are 4"),
         ({"ages": (99, 99)}, "No closed interval"),
         ({"exclude_years": list(range(1976, 2005))}, "only 10 of the 39 years"),

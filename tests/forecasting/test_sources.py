@@ -12,7 +12,7 @@ from outlive.forecasting import views
 from outlive.forecasting.bootstrap import deaths_with, deviance_residuals
 from outlive.store.formats import pack_projection, unpack_projection
 from tests.support.pricing import quoted
-from tests.support.simulated import denmark, grouped, lee_carter_truth, run, surface
+from tests.support.simulated import denmark, grouped, lee_carter_truth, run, run_lee_carter, surface
 
 AGES = np.arange(60, 90)
 EVERY_SOURCE = ["process", "parameter", "bootstrap", "age_residuals"]
@@ -42,10 +42,11 @@ def test_the_bootstrap_has_the_spread_of_true_repetitions(rng, method, jump_off)
         {"jump_off": jump_off, "horizon": 20, "final_outliers": "keep"},
     )
     repeats = [
-        run(surface(rates, 60, rng=rng), uncertainty=[], paths=1, **settings) for _ in range(100)
+        run_lee_carter(surface(rates, 60, rng=rng), uncertainty=[], paths=1, **settings)
+        for _ in range(100)
     ]
     spread = np.hstack([logs_on_paths(each, 19) for each in repeats]).std(axis=1)
-    made = run(
+    made = run_lee_carter(
         surface(rates, 60, rng=rng),
         uncertainty=["bootstrap"],
         bootstrap=method,
@@ -62,7 +63,7 @@ def test_age_residuals_keep_what_lasts_and_not_the_poisson_noise(rng):
         bend = np.cos(np.linspace(0, 2 * np.pi, 30))  # unlike b(x), so the model cannot take it up
         logs += np.outer(bend, np.cumsum(rng.normal(0, walk_size, 120)))
         pair = {name: surface(np.exp(logs), 60, exposure=5e4, rng=rng) for name in "pq"}
-        made = run(pair, uncertainty=["age_residuals"], paths=1000)
+        made = run_lee_carter(pair, uncertainty=["age_residuals"], paths=1000)
         first, second = (logs_on_paths(made, 24, name)[-1] for name in pair)
         return first.std() / 5, np.corrcoef(first, second)[0, 1] if first.std() > 1e-9 else 0
 

@@ -25,14 +25,17 @@ def blanked(population, ages, years):
     return replace(emptied, sex=population.sex)
 
 
+@pytest.mark.parametrize("model", ["auto", "lee_carter"])
 @pytest.mark.parametrize(("deaths_a_year", "first_year"), [(25, 1983), (70, 1998), (220, 2003)])
-def test_small_books_are_fitted_and_priced_near_their_parent(rng, deaths_a_year, first_year):
+def test_small_books_are_fitted_and_priced_near_their_parent(rng, deaths_a_year, first_year, model):
     parent = denmark()["male"].select((55, 98), (first_year, 2012))
     books = [thinned(parent, deaths_a_year / parent.deaths[:, -1].sum(), rng) for _ in range(20)]
-    made = [run(book, paths=10) for book in books]
-    assert all("ages_pooled" in codes(each.warnings) for each in made)
+    made = [run(book, model={"type": model}, paths=10) for book in books]
+    assert model == "auto" or all("ages_pooled" in codes(each.warnings) for each in made)
     values = [annuity(each).central for each in made]
-    assert np.median(values) == pytest.approx(annuity(run(parent)).central, rel=0.04)
+    assert np.median(values) == pytest.approx(
+        annuity(run(parent, model={"type": model})).central, rel=0.04
+    )
 
 
 def test_a_year_with_only_a_few_ages_counts_as_missing():

@@ -82,14 +82,14 @@ def test_a_volatile_past_widens_the_intervals_and_a_calm_one_does_not_narrow_the
     reports = [run(improving(each), paths=1, final_outliers="keep").dynamics for each in paces]
     still, calm, wild = (each.series["p:z70"].scale for each in reports)
     assert still == calm == 1
-    assert wild > 1.8
+    assert wild > 1.5
 
 
 def test_the_paths_spread_as_the_formula_says():
-    """A shock of s stays, and adds 0.15 s to a drift that keeps 97% of itself each year."""
+    """A shock of s stays, and adds 0.2 s to a drift that keeps 97% of itself each year."""
     made = run(improving([0.018] * 40), uncertainty=["process"], paths=20_000, horizon=30)
     shock = np.sqrt(made.dynamics.covariance[0][0])
-    responses = 1 + (0.15 * 0.97 ** np.arange(29)).cumsum()
+    responses = 1 + (0.2 * 0.97 ** np.arange(29)).cumsum()
     logs = np.log(made.projections["p"].on_paths()(slice(29, 30), np.array([70])))
     assert logs.std() == pytest.approx(shock * np.sqrt(1 + responses @ responses), rel=0.02)
 

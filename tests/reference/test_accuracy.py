@@ -39,5 +39,8 @@ def test_the_default_is_smooth_and_plausible_a_century_out(country):
     for logs in (female, male):
         assert (np.diff(logs[45:]) > 0).all()
         assert np.abs(np.diff(logs[35:100], 2)).max() < 0.04
+    for each in made.projections.values():
+        on_paths = each.on_paths()(slice(99, 100), np.arange(60, 121, 10))[:, 0]
+        assert (np.diff(on_paths, axis=0) > 0).all(axis=0).mean() > 0.97
     for headlines in made.headlines.values():
         assert 87 < headlines[1].central < 101  # at birth, in the last year

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from outlive.actuarial.life_table import LifeTable
 from outlive.forecasting import views
 from tests.support.shared import hmd, reference
-from tests.support.simulated import run
+from tests.support.simulated import run, run_lee_carter
 
 ADJUST = {"none": "none", "dt": "total_deaths", "dxt": "deaths_by_age", "e0": "life_expectancy"}
 
@@ -61,7 +61,7 @@ def test_poisson(ages):
     values = reference("gapc")
     expected = values["LC_ages_0_100"] if ages[0] == 0 else values["models_unclipped"]["LC"]
     males, window = hmd("GBRTENW")["male"], {"ages": ages, "years": (1961, 2011)}
-    made = run(males, jump_off="fitted", **window)
+    made = run_lee_carter(males, jump_off="fitted", **window)
     fit = made.fits["p"]
     assert fit.log_likelihood == pytest.approx(expected["log_likelihood"], abs=0.01)
     for ours, theirs in (("deviance", "deviance"), ("aic", "aic"), ("bic", "bic")):
@@ -74,7 +74,7 @@ def test_poisson(ages):
     cells = np.ix_(np.array(expected["report_ages"]) - ages[0], np.array(expected["horizons"]) - 1)
     for key, each in (
         ("rates", made),
-        ("rates_jump_actual", run(males, jump_off="observed", **window)),
+        ("rates_jump_actual", run_lee_carter(males, jump_off="observed", **window)),
     ):
         central = np.array(views.rates(each.projections["p"], [0.95]).central)
         assert_allclose(central[cells], expected["forecast"][key], 1e-5)

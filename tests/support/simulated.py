@@ -24,6 +24,10 @@ def run(populations, **settings):
     return forecast(named, ForecastSettings(**settings))
 
 
+def run_lee_carter(populations, **settings):
+    return run(populations, **{"model": {"type": "lee_carter"}} | settings)
+
+
 def codes(notes):
     return [note["code"] if isinstance(note, dict) else note.code for note in notes]
 

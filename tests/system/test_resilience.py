@@ -67,7 +67,7 @@ def test_a_lost_worker_costs_a_backtest_only_the_trials_that_it_held(tmp_path):
         job = body(client.post("/v1/backtests", json={"populations": ["dk/male"], **request}), 202)
 
         def trials():
-            return client.ok(job["links"]["trials"])["items"]
+            return client.ok("/v1/jobs", parent=job["id"])["items"]
 
         until(lambda: {"succeeded", "running"} <= {each["status"] for each in trials()})
         service.kill("worker")

@@ -15,11 +15,11 @@ from outlive.timeseries.reports import CalibratedReport, Calibration, Choice
 from outlive.timeseries.system import System, square_root
 
 # The usual process, in log rates at age 70, matched to the errors of forecasts in rich countries:
-_SHOCK = 0.01
-_GAIN = 0.15  # the share of a shock that stays in the drift
+_SHOCK = 0.008
+_GAIN = 0.2  # the share of a shock that stays in the drift
 _PERSISTENCE = 0.97  # of the drift
-_PASSING = 0.01  # what one year has that the next has not, as from influenza
-_LONG_RUN_ERROR = 0.005  # in the drift that is left when the rest has faded
+_PASSING = 0.008  # what one year has that the next has not, as from influenza
+_LONG_RUN_ERROR = 0.006  # in the drift that is left when the rest has faded
 
 _LAG = 6  # years, over which a series' own past errors are taken
 _USUAL_ERROR = 0.062  # over so many
@@ -53,6 +53,8 @@ class Calibrated(Dynamics):
         starts = np.array(
             [_start(*each, len(panel.values)) for each in zip(scale, noise, strict=True)]
         )
+        # A lasting drift is shared by a population's series, or its age pattern would dissolve.
+        oldest = size - 1 - kin[:, ::-1].argmax(axis=1)
         together = square_root(correlation)
 
         def draw(count: int, rng: np.random.Generator) -> System:
@@ -60,7 +62,7 @@ class Calibrated(Dynamics):
             level, drift = (normals[:, :, None, :2] @ starts)[:, :, 0].transpose(2, 0, 1)
             return replace(
                 system,
-                constant=(1 - _PERSISTENCE) * _LONG_RUN_ERROR * normals[..., 2],
+                constant=(1 - _PERSISTENCE) * _LONG_RUN_ERROR * normals[:, oldest, 2],
                 last_values=np.stack([level, level - drift], axis=1),
             )
 
@@ -73,7 +75,7 @@ class Calibrated(Dynamics):
             formula=(
                 f"dy(t) = {_PERSISTENCE} dy(t-1) + e(t) - {_PERSISTENCE - _GAIN:.2f} e(t-1), from "
                 "0. With parameter uncertainty, the starting level and drift are drawn, and so is "
-                f"a lasting drift with standard deviation {_LONG_RUN_ERROR}"
+                f"each population's lasting drift, with standard deviation {_LONG_RUN_ERROR}"
             ),
             equations=[_written_out(name) for name in panel.names],
             diagnostics=diagnose(residuals, 0, None, ResidualLags()),
