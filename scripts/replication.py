@@ -5,7 +5,6 @@
 The folder that holds `data/` and `papers/` is $OUTLIVE_REFERENCE_DIR, by default ../shared.
 """
 
-import json
 import os
 import re
 import sys
@@ -125,10 +124,9 @@ class Replication:
         """Five years of circulatory mortality in US females: MAPE, and the ratio to no change."""
         folder = self.folder / "data/causes/hcd"
         files = {"deaths": "USA_d_short_idr.csv", "exposures": "USA_e.csv"}
-        options = {"causes": {"circulatory": ["7", "8", "9"]}}
-        self._upload(
-            "hcd", options, **{part: (folder / n).read_bytes() for part, n in files.items()}
-        )
+        self._upload("hcd", **{part: (folder / n).read_bytes() for part, n in files.items()})
+        merged = {"dataset": "hcd", "causes": {"circulatory": [7, 8, 9], "other": "rest"}}
+        self.client.put("/v1/datasets/us", json={"derive": merged}).raise_for_status()
         curve = {"type": "heligman_pollard", "parameters": 9}
         candidates = {
             "Heligman-Pollard, VECM": {"model": curve, "dynamics": {"type": "vecm"}},
@@ -138,7 +136,7 @@ class Replication:
                 "dynamics": {"type": "arima", "criterion": "pandit_wu"},
             },
         }
-        request = {"populations": ["hcd/female/circulatory"], "ages": [0, 80], "horizon": 5}
+        request = {"populations": ["us/female/circulatory"], "ages": [0, 80], "horizon": 5}
         candidates = {name: each | {"jump_off": "fitted"} for name, each in candidates.items()}
         job = self._backtest(candidates, origins=[2013], **request)
         found: Figures = {}
@@ -193,14 +191,13 @@ class Replication:
         parts = ("deaths", "exposures")
         self._upload(country, **{p: (folder / f"{p.title()}_1x1.txt").read_bytes() for p in parts})
 
-    def _upload(self, name: str, options: Any = None, **files: bytes) -> Any:
-        form = {"options": json.dumps(options)} if options else None
-        response = self.client.put(f"/v1/datasets/{name}", files=files, data=form)
+    def _upload(self, name: str, **files: bytes) -> Any:
+        response = self.client.put(f"/v1/datasets/{name}", files=files)
         return response.raise_for_status().json()["populations"]
 
     def _run(self, collection: str, **request: Any) -> Any:
         response = self.client.post(
-            f"/v1/{collection}", json=request, headers={"Prefer": "wait=600"}
+            f"/v1/{collection}", json=request, headers={"Prefer": "wait=140"}
         )
         job = response.json()
         assert job["status"] == "succeeded", job
