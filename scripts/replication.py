@@ -128,7 +128,7 @@ class Replication:
         merged = {"dataset": "hcd", "causes": {"circulatory": [7, 8, 9], "other": "rest"}}
         self.client.put("/v1/datasets/us", json={"derive": merged}).raise_for_status()
         curve = {"type": "heligman_pollard", "parameters": 9}
-        candidates = {
+        candidates: dict[str, dict[str, Any]] = {
             "Heligman-Pollard, VECM": {"model": curve, "dynamics": {"type": "vecm"}},
             "Lee-Carter": {"model": {"type": "lee_carter", "method": "svd"}},
             "Heligman-Pollard, ARIMA": {

@@ -68,4 +68,4 @@ def test_cancelling_a_backtest_cancels_its_trials_and_short_jobs_do_not_wait_for
 
 def test_what_cannot_be_tested_is_refused_at_once(danish):
     response = danish.post("/v1/backtests", json=REQUEST | {"origins": [2015]})
-    assert "choose origins from 1974 to 2011" in problem(response, 422)
+    assert "there are data for 1974-2012" in problem(response, 422)

@@ -56,7 +56,7 @@ def test_scores_of_normal_paths_match_their_closed_forms():
 
 def test_rates_life_expectancy_and_the_annuity_by_hand():
     """The forecast is 0.1 at every age. The outcome is 0.2."""
-    rates = np.full((30, 13), 0.1)
+    rates = np.full((40, 13), 0.1)
     rates[:, 10:] = 0.2
     made = scored(surface(rates, 60), LEE_CARTER, origins=[1979], horizon=3, interest=0.05)
     scores = made.result().ranking[0].scores
@@ -67,7 +67,48 @@ def test_rates_life_expectancy_and_the_annuity_by_hand():
     assert_allclose(
         [row.bias for row in made.scores("horizon") if row.quantity == "annuity"], by_term
     )
-    assert [row.group for row in made.scores("age")] == list(range(60, 90))
+    assert [row.group for row in made.scores("age")] == list(range(60, 100))
+
+
+def test_life_expectancy_does_not_hang_on_the_ages_that_are_scored_or_grouped():
+    """An open group closes the table. With none, it stops where the data do."""
+    rates = np.tile(np.exp(-10 + 0.1 * np.arange(60, 100))[:, None], 11)
+    rates[:, 10] *= 1.1
+    data = surface(rates, 60, exposure=1e6 * np.exp(-np.cumsum(rates, axis=0) + rates / 2))
+
+    def bias(population, **settings):
+        made = scored(population, LEE_CARTER, origins=[1979], **settings)
+        return made.result().ranking[0].scores["life_expectancy"].bias
+
+    whole = bias(data)
+    assert bias(data, scored_ages=(60, 70)) == whole
+    assert bias(grouped(data, range(60, 91, 5))) == pytest.approx(whole, abs=0.15)
+    lived = [(np.exp(-np.cumsum(m) + m) * -np.expm1(-m) / m).sum() for m in rates[5:20, [9, 10]].T]
+    assert bias(data.select((60, 79), (0, 9999))) == pytest.approx(lived[0] - lived[1])
+
+
+def test_series_of_rates_are_ranked_only_on_the_same_cells():
+    def series(*ages):
+        return {"model": {"type": "series", "of": "rates", "at": ages}, "paths": 50}
+
+    same = scored(SEXES, series(60, 70), series(70, 80), origins=[2000], scored_ages=(65, 75))
+    assert [each.rank for each in same.result().ranking] == [1, 2]
+    apart = scored(SEXES, series(60), series(80), origins=[2000])
+    assert [each.verdict for each in apart.result().ranking] == ["best", "incomplete"]
+
+
+def test_what_is_skipped_or_cannot_be_added_is_said():
+    rates_alone = replace(SEXES["male"].without([2000]), deaths=None, exposures=None)
+    request = BacktestSettings(origins={"first": 1999, "last": 2001})
+    settings, notes = resolve_backtest(request, {"p": rates_alone})
+    assert (settings.origins, settings.sampling_noise) == ((1999, 2001), False)
+    assert codes(notes) == ["origins_skipped", "no_sampling_noise"]
+
+
+def test_an_expanding_window_keeps_its_first_year():
+    long = {"p": surface(np.full((30, 100), 0.01), 60, first_year=1900)}
+    settings, _ = resolve_backtest(BacktestSettings(origins=[1940, 1980]), long)
+    assert settings.at(settings.candidates[0], 1980, long)[1].years == (1900, 1980)
 
 
 def test_sampling_noise_makes_a_true_models_intervals_cover_observed_rates(rng):
@@ -188,7 +229,10 @@ def test_the_test_keeps_its_level_when_origins_overlap(rng):
 @pytest.mark.parametrize(
     ("settings", "message", "pointer"),
     [
-        ({"origins": [2012]}, "from 1974 to 2011", "/origins"),
+        ({"origins": [2012]}, "2012 lack those", "/origins"),
+        ({"origins": [1900, 2000]}, "1900 lack those", "/origins"),
+        ({"origins": [2011], "exclude_years": [2012]}, "2011 lack those", "/origins"),
+        ({"candidates": [{}, {}, {"name": "auto (0)"}]}, "Rename one", "/candidates"),
         ({"origins": {"first": 2000, "last": 1990}}, "no origin", "/origins"),
         ({"origins": {"first": 1000, "last": 2000}}, "the limit is 1,000", "/origins"),
         ({"origins": [1976]}, "at least 5 years", "/candidates/0/years"),

@@ -67,14 +67,27 @@ def test_a_book_borrows_from_its_country_and_the_country_hardly_at_all(rng):
     assert_allclose(central_logs(apart), central_logs(alone))
 
 
-def test_a_small_books_intervals_allow_for_the_error_in_its_level(rng):
-    """About 90 deaths a year, for 15 years. A country's band is a third as wide at first."""
+def test_rates_alone_keep_their_zeros(rng):
+    small = thinned(denmark()["male"], 0.05, rng)
+    counted, alone = (
+        np.mean(run(each, paths=1).fits["p"].parameters["ax"][3:16])
+        for each in (small, replace(small, deaths=None, exposures=None))
+    )
+    assert (small.rates[3:16, -10:] == 0).mean() > 0.7
+    assert alone == pytest.approx(counted, abs=0.3)
+
+
+@pytest.mark.parametrize("exposure", [8, 80])
+def test_a_small_books_intervals_allow_for_the_error_in_its_level(exposure, rng):
+    """About 9 or 90 deaths a year, for 15 years."""
     held, truth = [], -10 + 0.1 * 70 - 0.018 * 16
     for _ in range(60):
-        made = run(improving([0.018] * 15, 80, rng), horizon=1, paths=400, final_outliers="keep")
+        made = run(
+            improving([0.018] * 15, exposure, rng), horizon=1, paths=400, final_outliers="keep"
+        )
         (band,) = views.rates(made.projections["p"], [0.9], ages=(70, 70)).intervals
         held.append(band.lower[0][0] < np.exp(truth) < band.upper[0][0])
-    assert 0.78 < np.mean(held) < 0.99
+    assert 0.78 < np.mean(held) <= 0.99
 
 
 def test_a_volatile_past_widens_the_intervals_and_a_calm_one_does_not_narrow_them(rng):

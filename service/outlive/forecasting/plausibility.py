@@ -114,7 +114,8 @@ def _about_improvements(projection: Mortality, jump_off_year: int) -> list[Note]
         forecast, *paces = map(_pace, (future[band].sum(axis=0), seen, seen[-_RECENT_YEARS:]))
         if forecast < min(paces) - _NEW_PACE or forecast > max(paces) + _NEW_PACE:
             detail = (
-                f"rates at ages {spans(ages[band])} are forecast to move by {-forecast:+.1%} a year. "
+                f"rates at ages {spans(ages[band])} are forecast to move by {-forecast:+.1%} a "
+                "year. "
                 f"In the data they moved by {-paces[0]:+.1%}, and by {-paces[1]:+.1%} of late. "
                 "Unless you mean that, use another model or other dynamics."
             )

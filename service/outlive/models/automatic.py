@@ -18,6 +18,7 @@ from outlive.models.local_trend import History
 from outlive.timeseries import Calibrated
 
 _CENTRES, _REACH = np.array([5, 25, 50, 70, 90]), 13  # of the bands of ages that depart together
+_PULL = 0.25  # the precision of a past departure, before any deaths
 # By age, the size of past forecast errors over that at 70.
 _ERROR_SIZE = ((10, 25, 50, 70, 80, 90), (1.6, 1.3, 1.1, 1, 0.85, 0.7))
 
@@ -134,11 +135,11 @@ def _departures(history: History, blend: Blend, loadings: Floats) -> Floats:
     """Each past year's z [band, year] from a straight trend. The last year's is 0, as the level is
     the estimate for that year. A weak pull towards 0 settles bands with no deaths."""
     trend = history.exposures.T * np.exp(blend.level - np.outer(history.years, blend.past))
-    z, pull = np.zeros((len(trend), loadings.shape[1])), np.eye(loadings.shape[1])
+    z, pull = np.zeros((len(trend), loadings.shape[1])), _PULL * np.eye(loadings.shape[1])
     for _ in range(30):
         expected = trend * np.exp(z @ loadings.T)
         information = (loadings.T * expected[:, None]) @ loadings + pull
-        score = (history.deaths.T - expected) @ loadings - z
+        score = (history.deaths.T - expected) @ loadings - _PULL * z
         step = np.linalg.solve(information, score[..., None])[..., 0]
         z += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
         if np.abs(step).max() < 1e-5:

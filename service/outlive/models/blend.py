@@ -107,7 +107,7 @@ def _blend(history: History, own: Floats, others: Floats, borrow: float, tuning:
     variance = 1 / steadiness - _LEAST_VOLATILITY**2
     belief = 1 / (1 + variance / tuning.doubtful_volatility**2)
     future = long_run[:, None] + _fading(belief * (recent - long_run), ages, tuning)
-    level = history.trend(tuning.level_half_life).level
+    level = history.trend(tuning.level_half_life * history.patience).level
     return Blend(level, own[1], recent, long_run, borrowed, belief, future)
 
 
@@ -127,7 +127,9 @@ def explained(blend: Blend, history: History) -> list[Choice]:
         "level": (
             f"a rate of {np.exp(blend.level[row]):.4g}",
             f"{age}, in the last fitted year. One year is noisy and a long fit lags, so this is a "
-            f"local trend in which a year's weight halves every {TUNING.level_half_life:g} years.",
+            f"local trend in which a year's weight halves every "
+            f"{TUNING.level_half_life * history.patience:.2g} years; the fewer the deaths, the "
+            "longer.",
         ),
         "recent trend": (
             f"{blend.recent[row]:.2%} a year",

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from outlive.arrays import Floats, Ints
-from outlive.models import marquardt
 from outlive.models.heligman_pollard_curve import LOWER, PIVOT_AGE, TYPICAL, UPPER, derivatives
-from outlive.models.marquardt import Solutions
+from outlive.timeseries import marquardt
+from outlive.timeseries.marquardt import Solutions
 
 # Weights of the squared distances from TYPICAL. Without them D, E and F drift freely wherever
 # there is no accident hump, as for most females, and K does wherever the oldest ages are absent.

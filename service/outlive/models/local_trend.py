@@ -18,6 +18,7 @@ _LEVEL_BEND = ((20, 30), (0.035, 0.007))  # by age, the level's second differenc
 _PACE_BEND = 2e-4  # the same of the yearly improvement
 _PACE, _PACE_ERROR = 0.015, 0.1  # the improvement at one age, before any data
 
+_AMPLE_DEATHS, _MOST_PATIENCE = 3000, 12  # a year; and times a half-life
 _BAND_AGES = 12  # the reach of the band about an age in which its volatility is measured
 _VOLATILITY_YEARS = 30
 
@@ -41,8 +42,19 @@ class History:
     def of(cls, surface: Surface) -> "History":
         kept = surface.informative_years
         deaths, exposures = (each[:, kept] for each in surface.counts())
+        if surface.deaths is None:
+            rates = surface.rates[:, kept]
+            exposures = _implied_exposures(rates)[:, None] * ~np.isnan(rates)
+            deaths = np.nan_to_num(rates) * exposures
         years = 1.0 * (surface.years[kept] - surface.years[kept][-1])
         return cls(surface.middle_ages, years, deaths, exposures, surface.year_weights[kept])
+
+    @cached_property
+    def patience(self) -> float:
+        """How many times as long a level must be averaged as in a country. The best memory for a
+        walk seen through Poisson noise goes as 1 / sqrt(deaths)."""
+        deaths = self.deaths[:, -5:].sum(axis=0).mean()
+        return float(np.sqrt(_AMPLE_DEATHS / deaths).clip(1, _MOST_PATIENCE))
 
     def trend(self, half_life: float) -> LocalTrend:
         """log m = level - improvement t, by Poisson likelihood in which a year's weight halves with
@@ -63,7 +75,7 @@ class History:
             bands[0] += (information @ (design**2).T).ravel()
             bands[1, ::2] -= information @ t
             sides = (information * logs + weights * (deaths - expected)) @ design.T
-            sides[:, 1] += _PACE / _PACE_ERROR**2
+            sides[:, 1] += _PACE * self._pace_precision
             step = solveh_banded(bands, sides.ravel(), lower=True).reshape(-1, 2) - trend
             trend = trend + step / max(np.abs(step @ design).max() / 2, 1)
             if np.abs(step).max() < 1e-5:
@@ -89,6 +101,11 @@ class History:
             np.sqrt(np.maximum(measured, 0.5 / (bands @ expected + 0.5).mean(axis=1) ** 2))
         )
 
+    @property
+    def _pace_precision(self) -> float:
+        """A small book's own pace is mostly noise, and would throw its level off too."""
+        return self.patience / _PACE_ERROR**2
+
     @cached_property
     def _penalty(self) -> Floats:
         """In lower banded form, with each age's level and improvement side by side."""
@@ -97,6 +114,17 @@ class History:
         bends = np.diff(slopes, axis=0) / np.sqrt((at[2:] - at[:-2]) / 2)[:, None]
         whole = np.zeros((2 * count, 2 * count))
         whole[::2, ::2] = bends.T / np.interp(self.ages[1:-1], *_LEVEL_BEND) ** 2 @ bends
-        whole[1::2, 1::2] = bends.T @ bends / _PACE_BEND**2 + np.eye(count) / _PACE_ERROR**2
+        whole[1::2, 1::2] = bends.T @ bends / _PACE_BEND**2 + np.eye(count) * self._pace_precision
         whole += 1e-9 * np.eye(2 * count)
         return np.array([np.pad(whole.diagonal(-k), (0, k)) for k in range(min(5, 2 * count))])
+
+
+def _implied_exposures(rates: Floats) -> Floats:
+    """By age, from the scatter of rates alone: the root of a Poisson rate has variance 1 / 4E."""
+    recent = rates[:, -_VOLATILITY_YEARS:]
+    bends = np.diff(np.sqrt(recent), 2) ** 2
+    known = (~np.isnan(bends)).sum(axis=1)
+    level = np.nansum(recent, axis=1) / (~np.isnan(recent)).sum(axis=1).clip(1) + 1e-5
+    # One bend more, as of 100 deaths, keeps a short or flat record from seeming exact.
+    variance = (np.nansum(bends, axis=1) / 6 + level / 400) / (known + 1)
+    return np.asarray(1 / (4 * variance))

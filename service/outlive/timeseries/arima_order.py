@@ -21,7 +21,8 @@ def differences(series: Floats, most: int, significance: float) -> tuple[int, st
 
 
 def by_criterion(fits: ArmaFits, most: int, criterion: str) -> tuple[Arma, str]:
-    tried = [fits(p, q) for p in range(most + 1) for q in range(most + 1 - p)]
+    fits.prepare(orders := [(p, q) for p in range(most + 1) for q in range(most + 1 - p)])
+    tried = [fits(*order) for order in orders]
     sound = [fit for fit in tried if fit.sound]
     best = min(sound, key=lambda fit: fit.criteria[criterion])
     return best, (

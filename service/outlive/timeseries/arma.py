@@ -4,23 +4,23 @@ statsmodels gives the same estimates, and the tests check that. This is written 
 order search on sixteen series must take seconds, and because it tries several starting points.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Literal
 
 import numpy as np
 from scipy.linalg import lapack, toeplitz
-from scipy.optimize import leastsq
 from scipy.signal import lfilter
 from scipy.special import softmax
 
 from outlive.arrays import Floats
+from outlive.timeseries.arma_search import EDGE, Coefficients, climb
 from outlive.timeseries.system import root_moduli, square_root
 
 Method = Literal["likelihood", "conditional"]
 
-# Partial autocorrelations stay this far inside (-1, 1), so that autocovariances exist.
-_EDGE = 0.9999
 _ALTERNATIVES = 200  # pairs of them
 
 
@@ -100,7 +100,7 @@ class Arma:
             "bic": aic + count * float(np.log(years) - 2),
         }
 
-    @property
+    @cached_property
     def sound(self) -> bool:
         """Whether every root lies beyond 1.01. One nearer marks a wrongly differenced model."""
         return bool(largest_root(self.ar, self.ma) < 1 / 1.01)
@@ -119,32 +119,19 @@ class Arma:
         regressors = self._whitened[0][:, 1:]
         return self.variance * np.linalg.inv(regressors.T @ regressors)
 
-    def improved(self) -> "Arma":
-        """The nearest peak of the likelihood."""
-        p, plain = len(self.ar), replace(self, ar=0 * self.ar, ma=0 * self.ma)
-        if plain.is_exact or not p + len(self.ma):
-            return plain
-        size = float(np.linalg.norm(plain.residuals))
-
-        def at(free: Floats) -> Arma:
-            return Arma(self.data, self.method, _stationary(free[:p]), _invertible(free[p:]))
-
-        def misfit(shifted: Floats) -> Floats:
-            try:
-                return at(shifted - 1).scaled_residuals / size
-            except np.linalg.LinAlgError:
-                return np.ones(len(self.data))
-
-        # MINPACK sizes its steps by the parameters, which fails near zero: hence the shift.
-        start = np.r_[_unconstrained(self.ar), self.ma] + 1
-        found = leastsq(misfit, start, ftol=1e-7, xtol=1e-7, factor=0.1, full_output=True)[0]
-        return at(found - 1)
+    def improved(self, starts: Sequence[Coefficients]) -> list["Arma"]:
+        """The peak of the likelihood that is nearest to each start. All have one p + q."""
+        found = [(0 * ar, 0 * ma) for ar, ma in starts]
+        if sum(map(len, starts[0])) and not Arma(self.data, self.method, *found[0]).is_exact:
+            found = climb(self.data, self.method == "likelihood", starts)
+        return [Arma(self.data, self.method, *each) for each in found]
 
     def refit(self, response: Floats) -> "Arma":
         """On other values. These coefficients stay if the new ones would be unsound."""
         regressors = trend_terms(len(response), len(self.coefficients))
         moved = replace(self, data=np.column_stack([response, regressors]))
-        return better if (better := moved.improved()).sound else moved
+        (better,) = moved.improved([(self.ar, self.ma)])
+        return better if better.sound else moved
 
     def alternatives(self) -> tuple[list["Arma"], Floats]:
         """Fits that the data also allow, and their probabilities: an importance sample.
@@ -159,7 +146,7 @@ class Arma:
         normals = np.random.default_rng(0).standard_normal((_ALTERNATIVES, len(centre)))
         normals = np.vstack([np.zeros(len(centre)), normals, -normals])
         points = centre + 1.3 * normals @ self._spread()
-        allowed = largest_root(points[:, :p], points[:, p:]) < _EDGE
+        allowed = largest_root(points[:, :p], points[:, p:]) < EDGE
         allowed[0] = True
         fits = [Arma(self.data, self.method, each[:p], each[p:]) for each in points[allowed]]
         proposal = -np.square(normals[allowed]).sum(axis=1) / 2
@@ -191,22 +178,30 @@ class ArmaFits:
         differencing, and its intervals are then several times too narrow.
         """
         if (p, q) not in self._fits:
-            smaller = [self(*order) for order in ((p - 1, q), (p, q - 1)) if min(order) >= 0]
-            nested = max(smaller, key=lambda fit: (fit.sound, fit.log_likelihood))
-            peaks = [
-                replace(self._plain, ar=ar, ma=ma).improved()
-                for ar, ma in self._starts(nested, p, q)
-            ]
-            self._fits[p, q] = max(
-                peaks,
-                key=lambda fit: (
-                    fit.sound and fit.log_likelihood >= nested.log_likelihood,
-                    fit.log_likelihood,
-                ),
-            )
+            self.prepare([(p, q)])
         return self._fits[p, q]
 
-    def _starts(self, best: Arma, p: int, q: int) -> list[tuple[Floats, Floats]]:
+    def prepare(self, orders: Sequence[tuple[int, int]]) -> None:
+        """Fit these orders and all that they nest. Those of one p + q are climbed together."""
+        needed = {(i, j) for p, q in orders for i in range(p + 1) for j in range(q + 1)}
+        for _, level in groupby(sorted(needed - set(self._fits), key=lambda o: (sum(o), o)), sum):
+            nested = {order: self._best_nested(*order) for order in level}
+            starts = [each for order, best in nested.items() for each in self._starts(best, *order)]
+            peaks = self._plain.improved(starts)
+            for (p, q), best in nested.items():
+                self._fits[p, q] = max(
+                    (fit for fit in peaks if len(fit.ar) == p),
+                    key=lambda fit: (
+                        fit.sound and fit.log_likelihood >= best.log_likelihood,
+                        fit.log_likelihood,
+                    ),
+                )
+
+    def _best_nested(self, p: int, q: int) -> Arma:
+        smaller = [self(*order) for order in ((p - 1, q), (p, q - 1)) if min(order) >= 0]
+        return max(smaller, key=lambda fit: (fit.sound, fit.log_likelihood))
+
+    def _starts(self, best: Arma, p: int, q: int) -> list[Coefficients]:
         starts = [(np.pad(best.ar, (0, p - len(best.ar))), np.pad(best.ma, (0, q - len(best.ma))))]
         if p and q:
             # Mixed models have further peaks where an AR and an MA root almost cancel.
@@ -247,31 +242,3 @@ def _autocovariances(ar: Floats, ma: Floats, count: int) -> Floats:
     np.add.at(equations, (lags[:, None], np.abs(lags[:, None] - lags)), phi)
     forcing[: p + 1] = np.convolve(phi, np.linalg.solve(equations, forcing[: p + 1]))[: p + 1]
     return np.asarray(lfilter([1.0], phi, forcing))
-
-
-def _stationary(free: Floats) -> Floats:
-    """AR coefficients from unbounded numbers, by way of partial autocorrelations."""
-    ar = _EDGE * np.tanh(free)
-    for k in range(1, len(ar)):
-        ar[:k] -= ar[k] * ar[k - 1 :: -1]
-    return ar
-
-
-def _unconstrained(ar: Floats) -> Floats:
-    """The inverse of `_stationary`."""
-    partial = ar.copy()
-    for k in range(len(ar) - 1, 0, -1):
-        partial[:k] = (partial[:k] + partial[k] * partial[k - 1 :: -1]) / (1 - partial[k] ** 2)
-    return np.asarray(np.arctanh(np.clip(partial / _EDGE, -_EDGE, _EDGE)))
-
-
-def _invertible(ma: Floats) -> Floats:
-    """The MA coefficients with the same autocorrelations and no inverse root beyond 1."""
-    if np.abs(ma).sum() < 1:
-        return ma
-    roots = np.roots(_polynomial(ma))
-    outside = np.abs(roots) > 1
-    if not outside.any():
-        return ma
-    roots[outside] = 1 / roots[outside].conj()
-    return np.poly(roots).real[1:]

@@ -4,25 +4,35 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import TypeVar
 
-from outlive.data.surface import Population, Surface, within
+import numpy as np
+
+from outlive.data.surface import Population, Surface, extent, within
 from outlive.errors import InvalidInputError
-from outlive.forecasting.backtests.settings import BacktestSettings, Candidate, Quantity, RankBy
+from outlive.forecasting.backtests.settings import (
+    TEXTBOOK,
+    BacktestSettings,
+    Candidate,
+    Quantity,
+    RankBy,
+    until,
+)
 from outlive.forecasting.outliers import outlying_years
 from outlive.forecasting.plan import resolve
 from outlive.forecasting.settings import ForecastSettings
-from outlive.forecasting.window import Range, choose_years, windowed
-from outlive.records import Note, spans
+from outlive.forecasting.window import Plan, Range, choose_years
+from outlive.models.base import RateModel
+from outlive.records import Note, listing, spans
+from outlive.timeseries import Arima
 
 MOST_TRIALS = 1000
 _PENSION_AGE = 65
 _USUAL_ORIGINS, _USUAL_STEP, _SHORTEST_FIT = 4, 5, 10
 
 Settings = TypeVar("Settings", bound=BacktestSettings)
+Populations = Mapping[str, Population]
 
 
-def resolve_backtest(
-    settings: Settings, populations: Mapping[str, Population]
-) -> tuple[Settings, list[Note]]:
+def resolve_backtest(settings: Settings, populations: Populations) -> tuple[Settings, list[Note]]:
     """With its defaults filled in. A candidate's own are chosen afresh at each origin."""
     for name, each in populations.items():
         if each.repeats is not None:
@@ -31,38 +41,40 @@ def resolve_backtest(
                 "ones. Backtest yearly data.",
                 "/populations",
             )
-    first, last = choose_years(settings.years, populations)
-    origins = _origins(settings, first, last)
-    settings = settings.model_copy(update={"origins": origins})
-    latest, notes = _tried(settings, populations)
+    surfaces = {name: each for name, each in populations.items() if isinstance(each, Surface)}
+    rival = TEXTBOOK if surfaces else Candidate(dynamics=Arima())
+    settings = settings.model_copy(
+        update={"candidates": settings.candidates or (Candidate(), rival)}
+    )
+    origins, years, notes = _origins(settings, populations)
+    settings = settings.model_copy(update={"origins": origins, "years": years})
+    latest, failures = _tried(settings, populations)
     usable = [each for each in latest if each]
-    surface = next((each for each in populations.values() if isinstance(each, Surface)), None)
-    ages = _scored_ages(settings, [each.ages for each in usable if each.ages])
-    quantities: list[Quantity] = ["value"]
-    age = None
-    if surface and ages and not all(each.model.takes_every_age for each in usable):
-        age = _age(settings, windowed(surface, ages, (first, last), False))
-        quantities = ["rates"] if surface.cause else ["rates", "life_expectancy", "annuity"]
-    elif surface:
-        quantities = ["rates", "value"]
+    ages = _scored_ages(settings, [own.ages for own, _ in usable if own.ages])
+    age = _age(settings, surfaces, ages) if ages else None
+    uncounted = [name for name, each in surfaces.items() if each.deaths is None]
+    if uncounted and settings.sampling_noise:
+        detail = (
+            f"Sampling noise needs exposures, and {listing(uncounted)} has rates alone. So none is "
+            "added, and intervals will hold observed rates less often than true ones."
+        )
+        notes.append(Note(code="no_sampling_noise", detail=detail))
     filled = {
-        "candidates": _named(settings, latest),
+        "candidates": _named(settings, [each[0] if each else None for each in latest]),
         "scored_ages": ages,
         "age": age,
-        "rank_by": _rank_by(settings.rank_by, quantities),
+        "sampling_noise": settings.sampling_noise and not uncounted,
+        "rank_by": _rank_by(settings.rank_by, [q for _, plan in usable for q in _quantities(plan)]),
     }
-    scored = {y for o in origins for y in range(o + 1, min(o + settings.horizon, last) + 1)}
-    shocks = {year for each in populations.values() for year in outlying_years(each)}
-    if odd := scored & shocks - set(settings.exclude_years):
-        detail = (
-            f"The scored years include {spans(odd)}, which stand out from the trend, as in a "
-            "pandemic. exclude_years leaves years unscored."
-        )
-        notes.append(Note(code="outlying_years", detail=detail))
-    return settings.model_copy(update=filled), notes
+    return settings.model_copy(update=filled), notes + failures
 
 
-def _origins(settings: BacktestSettings, first: int, last: int) -> tuple[int, ...]:
+def _origins(
+    settings: BacktestSettings, populations: Populations
+) -> tuple[tuple[int, ...], Range, list[Note]]:
+    """With the years to fit and to score. The first is chosen once, from the first origin's
+    data."""
+    first, last = choose_years(settings.years, populations)
     origins = settings.origin_years
     if settings.origins is None:
         earliest = first + (settings.window or _SHORTEST_FIT) - 1
@@ -70,31 +82,53 @@ def _origins(settings: BacktestSettings, first: int, last: int) -> tuple[int, ..
         origins = sorted(range(start, earliest - 1, -_USUAL_STEP)[:_USUAL_ORIGINS]) or [start]
     if not origins:
         raise InvalidInputError("There is no origin. Put `first` before `last`.", "/origins")
-    if origins[-1] >= last or (settings.years and origins[0] < first):
-        raise InvalidInputError(
-            f"An origin is the last year of a fit, and needs later years to score. The years are "
-            f"{first}-{last}, so choose origins from {first} to {last - 1}.",
-            "/origins",
-        )
     if (count := len(origins) * len(settings.candidates)) > MOST_TRIALS:
         raise InvalidInputError(
             f"That is {count:,} forecasts, and the limit is {MOST_TRIALS:,}. Use fewer origins or "
             "candidates.",
             "/origins",
         )
-    return tuple(origins)
+    known = set.intersection(*(set(p.years[p.informative_years]) for p in populations.values()))
+    known &= set(range(first if settings.years else 0, last + 1))
+
+    def scored(origin: int) -> set[int]:
+        return known.intersection(range(origin + 1, origin + settings.horizon + 1)) - set(
+            settings.exclude_years
+        )
+
+    notes, usable = [], [each for each in origins if each in known and scored(each)]
+    if idle := set(origins) - set(usable):
+        detail = (
+            f"An origin is the last year of a fit, so it needs data, and later years to score. "
+            f"{spans(idle)} lack those; there are data for {spans(known)}."
+        )
+        if isinstance(settings.origins, tuple) or not usable:
+            raise InvalidInputError(f"{detail} Choose other origins.", "/origins")
+        notes.append(Note(code="origins_skipped", detail=detail))
+    shocks = {year for each in populations.values() for year in outlying_years(each)}
+    if odd := shocks & set().union(*map(scored, usable)):
+        detail = (
+            f"The scored years include {spans(odd)}, which stand out from the trend, as in a "
+            "pandemic. exclude_years leaves years unscored."
+        )
+        notes.append(Note(code="outlying_years", detail=detail))
+    if not settings.years:
+        first, _ = choose_years(None, {n: until(p, usable[0]) for n, p in populations.items()})
+        if settings.window:
+            first = max(usable[0] - settings.window + 1, int(min(known)))
+    return tuple(usable), (first, last), notes
 
 
 def _tried(
-    settings: BacktestSettings, populations: Mapping[str, Population]
-) -> tuple[list[ForecastSettings | None], list[Note]]:
+    settings: BacktestSettings, populations: Populations
+) -> tuple[list[tuple[ForecastSettings, Plan] | None], list[Note]]:
     """Each candidate as it resolves at the last origin. The request is refused if none does."""
     origin = settings.origin_years[-1]
-    latest, errors = list[ForecastSettings | None](), []
+    latest, errors = list[tuple[ForecastSettings, Plan] | None](), []
     for position, candidate in enumerate(settings.candidates):
         try:
             known, own = settings.at(candidate, origin, populations)
-            latest.append(resolve(own, known)[0])
+            latest.append(resolve(own, known)[:2])
         except InvalidInputError as error:
             latest.append(None)
             detail = f"Candidate {position} cannot be fitted at {origin}: {error.detail}"
@@ -109,24 +143,24 @@ def _named(
 ) -> tuple[Candidate, ...]:
     def label(candidate: Candidate, own: ForecastSettings | None) -> str:
         model = (own or candidate).model.type
-        return f"{model} + {candidate.dynamics.type}" if candidate.dynamics else model
+        return candidate.name or (
+            f"{model} + {candidate.dynamics.type}" if candidate.dynamics else model
+        )
 
-    given = Counter(each.name for each in settings.candidates if each.name)
-    if twice := [name for name, count in given.items() if count > 1]:
+    candidates = settings.candidates
+    labels = list(map(label, candidates, latest))
+    names = [
+        each.name or (own if labels.count(own) == 1 else f"{own} ({position})")
+        for position, (each, own) in enumerate(zip(candidates, labels, strict=True))
+    ]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise InvalidInputError(
             f"Two candidates are named {twice[0]!r}. Rename one.", "/candidates"
         )
-    labels = list(map(label, settings.candidates, latest))
+    shared = {"horizon": settings.horizon, "levels": settings.levels}
     return tuple(
-        each.model_copy(
-            update={
-                "name": each.name
-                or (own if labels.count(own) + given[own] == 1 else f"{own} ({position})"),
-                "horizon": settings.horizon,
-                "levels": settings.levels,
-            }
-        )
-        for position, (each, own) in enumerate(zip(settings.candidates, labels, strict=True))
+        each.model_copy(update={"name": name, **shared})
+        for each, name in zip(candidates, names, strict=True)
     )
 
 
@@ -145,13 +179,17 @@ def _scored_ages(settings: BacktestSettings, fitted: list[Range]) -> Range | Non
     return settings.scored_ages or (youngest, max(last for _, last in fitted))
 
 
-def _age(settings: BacktestSettings, scored: Population) -> int:
-    assert isinstance(scored, Surface)
-    starts = scored.ages
+def _age(settings: BacktestSettings, surfaces: Mapping[str, Surface], ages: Range) -> int:
+    starts = np.arange(ages[0], ages[1] + 1)
+    for each in surfaces.values():
+        starts = np.intersect1d(starts, each.ages[np.isfinite(each.widths)])
     if not len(starts):
-        raise InvalidInputError("The data have none of these ages. Choose others.", "/scored_ages")
+        raise InvalidInputError(
+            f"The populations share no interval at ages {ages[0]}-{ages[1]}. Choose others.",
+            "/scored_ages",
+        )
     if settings.age is None:
-        later = starts[within(starts, (_PENSION_AGE, starts[-1]))]
+        later = starts[within(starts, (_PENSION_AGE, extent(starts)[1]))]
         return int(later[0] if len(later) else starts[0])
     if settings.age not in starts:
         raise InvalidInputError(
@@ -160,13 +198,21 @@ def _age(settings: BacktestSettings, scored: Population) -> int:
     return settings.age
 
 
+def _quantities(plan: Plan) -> list[Quantity]:
+    if not isinstance(plan.model, RateModel):
+        by_age = plan.model.fit(next(iter(plan.fitted.values()))).factor_ages is not None
+        return ["rates" if by_age else "value"]
+    causes = all(each.cause for each in plan.surfaces.values())
+    return ["rates"] if causes else ["rates", "life_expectancy", "annuity"]
+
+
 def _rank_by(asked: RankBy, quantities: list[Quantity]) -> RankBy:
-    quantity = asked.quantity or ("value" if "value" in quantities else "rates")
+    quantity = asked.quantity or quantities[0]
     if quantity not in quantities:
         raise InvalidInputError(
-            f"These forecasts have no {quantity}. Rank by one of: {', '.join(quantities)}.",
+            f"These forecasts have no {quantity}. Rank by one of: "
+            f"{listing(dict.fromkeys(quantities))}.",
             "/rank_by/quantity",
         )
-    return RankBy(
-        quantity=quantity, loss=asked.loss or ("log_error" if quantity == "rates" else "mae")
-    )
+    usual = "log_error" if quantity == "rates" else "mae"
+    return RankBy(quantity=quantity, loss=asked.loss or usual)

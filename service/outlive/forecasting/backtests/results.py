@@ -85,7 +85,9 @@ class Backtest:
         }
         losses = {n: getattr(each.get(quantity), loss, np.nan) for n, each in scores.items()}
         cells = {n: scores[n][quantity].cells for n in names if not np.isnan(losses[n])}
-        whole = [n for n in cells if cells[n] == max(cells.values()) and not failures[n]]
+        sound = [name for name in cells if not failures[name]]
+        fullest = max(sound, key=cells.__getitem__, default="")
+        whole = [name for name in sound if self._cells(name) == self._cells(fullest)]
         ranked = sorted(whole, key=losses.__getitem__)
         p_values = dict(zip(ranked[1:], self._p_values(ranked), strict=True))
         ranking = [
@@ -114,6 +116,15 @@ class Backtest:
 
     def _trials(self, candidate: str) -> list[Trial]:
         return [each for each in self.trials if each.candidate == candidate]
+
+    def _cells(self, candidate: str) -> list[tuple[list[int], list[float]]]:
+        """Where it was scored in the quantity that it is ranked by: the ages, and how often."""
+        return [
+            (tally.ages.tolist(), tally.by_age[0].tolist())
+            for each in self._trials(candidate)
+            for (_, quantity), tally in each.tallies.items()
+            if quantity == self.settings.rank_by.quantity
+        ]
 
     def _pooled(
         self, by: Breakdown | None, population: str | None = None

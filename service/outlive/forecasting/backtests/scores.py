@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from outlive.arrays import Floats
+from outlive.arrays import Bools, Floats
 from outlive.forecasting.bands import ordered_quantiles, tails
 from outlive.records import Record
 
@@ -91,6 +91,9 @@ class Year(NamedTuple):
     paths: Floats  # [row, path]
     outcome: Floats
     no_change: Floats
+
+    def at(self, rows: slice | Bools) -> "Year":
+        return Year(*(each[rows] for each in self))
 
 
 def sums(year: Year, before: Year | None, levels: Sequence[float], in_logs: bool) -> Floats:

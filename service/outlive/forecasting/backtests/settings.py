@@ -8,7 +8,6 @@ from pydantic import Field
 from outlive.data.surface import Population, Surface
 from outlive.errors import InvalidInputError
 from outlive.forecasting.settings import Age, AgeRange, ForecastSettings, Levels, Year, YearRange
-from outlive.forecasting.window import choose_years
 from outlive.models.lee_carter import LeeCarter
 from outlive.records import Options
 
@@ -42,8 +41,8 @@ class RankBy(Options):
 
 
 class BacktestSettings(Options):
-    candidates: tuple[Candidate, ...] = Field((Candidate(), TEXTBOOK), min_length=1, max_length=50)
-    """By default, `auto` and textbook Lee-Carter."""
+    candidates: tuple[Candidate, ...] = Field((), max_length=50)
+    """By default, `auto` and textbook Lee-Carter; or for series, a random walk and ARIMA."""
     origins: Annotated[tuple[Year, ...], Field(min_length=1)] | RollingOrigins | None = None
     """The last year of each fit. By default up to four, five years apart, of which the last leaves
     a whole horizon."""
@@ -78,13 +77,12 @@ class BacktestSettings(Options):
     def at(
         self, candidate: Candidate, origin: int, populations: Mapping[str, Population]
     ) -> tuple[dict[str, Population], ForecastSettings]:
-        """All that a forecast at this origin is given. No later year is in it."""
-        known = {name: _until(each, origin) for name, each in populations.items()}
-        given = candidate.years or self.years
-        if self.window:
-            first = max(given[0] if given else 1, origin - self.window + 1)
-        else:
-            first = (given or choose_years(None, known, candidate.model.usual_years))[0]
+        """All that a forecast at this origin is given, once the settings are resolved. No later
+        year is in it."""
+        known = {name: until(each, origin) for name, each in populations.items()}
+        assert self.years
+        most = self.window or (None if candidate.years else candidate.model.usual_years)
+        first = max((candidate.years or self.years)[0], origin + 1 - most if most else 0)
         if first > origin:
             raise InvalidInputError(f"Its years start in {first}, after the origin. Start earlier.")
         excluded = {*candidate.exclude_years, *self.exclude_years}
@@ -101,7 +99,7 @@ class BacktestSettings(Options):
         return known, ForecastSettings(**fields)
 
 
-def _until(population: Population, year: int) -> Population:
+def until(population: Population, year: int) -> Population:
     if isinstance(population, Surface):
         return population.select((0, population.ages[-1]), (0, year))
     return population.select((0, year))

@@ -11,8 +11,6 @@ Residuals = Callable[[Floats, Ints], tuple[Floats, Floats]]
 """From parameters [problem, parameter] and those problems' numbers, the residuals
 [problem, residual] and their derivatives [problem, parameter, residual]."""
 
-_TOLERANCE = 1e-10  # on the fall in loss, as a share of it
-
 
 class Solutions(NamedTuple):
     parameters: Floats
@@ -21,9 +19,16 @@ class Solutions(NamedTuple):
 
 
 def minimise(
-    residuals: Residuals, starts: Floats, lower: Floats, upper: Floats, most_steps: int
+    residuals: Residuals,
+    starts: Floats,
+    lower: Floats,
+    upper: Floats,
+    most_steps: int,
+    tolerance: float = 1e-10,
+    longest_step: float = 2,
 ) -> Solutions:
-    """Minimise each problem's sum of squares. Problems leave the batch as they converge."""
+    """Minimise each problem's sum of squares. Problems leave the batch as they converge, which is
+    when a step takes less than the `tolerance` off their loss, as a share of it."""
     count, size = starts.shape
     points, active = starts.clip(lower, upper), np.arange(count)
     errors, jacobians = residuals(points, active)
@@ -37,7 +42,7 @@ def minimise(
         scale = curvature.diagonal(axis1=1, axis2=2) + 1e-6
         curvature += np.eye(size) * (damping[active, None] * scale)[:, None]
         step = np.linalg.solve(curvature, (-gradient * free)[..., None])[..., 0]
-        tried = (here + step.clip(-2, 2)).clip(lower, upper)
+        tried = (here + step.clip(-longest_step, longest_step)).clip(lower, upper)
 
         new_errors, new_jacobians = residuals(tried, active)
         fall = losses[active] - np.square(new_errors).sum(axis=1)
@@ -49,7 +54,7 @@ def minimise(
         losses[moved] -= fall[better]
         damping[active] = np.maximum(damping[active] * np.where(better, 1 / 3, 4), 1e-12)
 
-        settled = better & (fall < _TOLERANCE * losses[active] + 1e-22) & (damping[active] < 1)
+        settled = better & (fall < tolerance * losses[active] + 1e-22) & (damping[active] < 1)
         active = active[~(settled | (damping[active] > 1e9))]
         if not len(active):
             break
