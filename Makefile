@@ -26,10 +26,16 @@ test: install
 soak: install
 	SOAK_JOBS=$${SOAK_JOBS:-1000} $(BIN)/pytest --quiet --capture=no tests/system/test_faults.py::test_soak
 
-bench: install
-	$(BIN)/python benchmarks/worker_memory.py
+# pystmomo is a peer, not a dependency, so it is kept off the environment's path.
+.venv/peers: install
+	test -d $@ || $(BIN)/pip install --quiet --no-deps --target $@ pystmomo==0.1.1
+
+bench: .venv/peers
+	PYTHONPATH=.venv/peers $(BIN)/python benchmarks/fits.py
+	$(BIN)/python benchmarks/served.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/book.py
+	$(BIN)/python benchmarks/load.py
 	$(BIN)/python benchmarks/family.py
 
 lint: install

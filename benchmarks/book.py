@@ -5,6 +5,9 @@
 Both go over HTTP to one `outlive serve`. The book's time includes sending and checking its file.
 """
 
+import peers  # first, to keep numpy to one thread
+
+# isort: split
 import json
 import sys
 import time
@@ -12,7 +15,6 @@ from typing import Any
 
 import numpy as np
 import psutil
-from worker_memory import peak_mb
 
 from outlive.data.sample import sample_csv
 from outlive.demo import temporary_service
@@ -59,7 +61,10 @@ def main() -> None:
         values = client.get(job["links"]["policies"], params={"limit": 200}).json()["items"]
         np.testing.assert_allclose([each["mean"] for each in values], means[:200], rtol=1e-9)
         (server,) = psutil.Process().children()
-        api, worker = peak_mb(server), max(map(peak_mb, server.children(recursive=True)))
+        api, worker = (
+            peers.peak_mb(server.pid),
+            max(peers.peak_mb(each.pid) for each in server.children(True)),
+        )
     print(f"{QUOTES:,} quotes {quoting:.1f} s, book {valuing:.1f} s, ratio {valuing / quoting:.2f}")
     print(f"Peak memory: API {api:.0f} MB, worker {worker:.0f} MB")
     if valuing > quoting or max(api, worker) > LIMIT_MB:

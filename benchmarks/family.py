@@ -43,9 +43,10 @@ def compare(model: LeeCarter | AgePeriodCohort, surface: Surface) -> peers.Compa
     gnm = peers.run_r("gnm.R", model=name, cells=cells, repeats=REPEATS)
     excess = ours - gnm["deviance"]
     return peers.Comparison(
-        name,
+        f"{name}, 35 x 51; gnm",
         ours=peers.best_of(REPEATS, lambda: model.fit(surface)),
         theirs=gnm["seconds"],
+        target=10,
         # gnm may stop short of the peak on Renshaw-Haberman's ridge.
         agrees=(excess if isinstance(model, RenshawHaberman) else abs(excess)) <= TOLERANCE,
         answers=f"deviance {ours:.2f} against {gnm['deviance']:.2f}",
@@ -55,7 +56,7 @@ def compare(model: LeeCarter | AgePeriodCohort, surface: Surface) -> peers.Compa
 def main() -> None:
     peers.require_r("gnm")
     surface = peers.hmd("GBRTENW", "male").select((55, 89), (1961, 2011))
-    peers.report("gnm", [compare(model(clip_cohorts=3), surface) for model in MODELS])
+    peers.report(compare(model(clip_cohorts=3), surface) for model in MODELS)
 
 
 if __name__ == "__main__":

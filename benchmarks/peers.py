@@ -2,11 +2,12 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
@@ -24,6 +25,7 @@ class Comparison(NamedTuple):
     name: str
     ours: float  # seconds
     theirs: float
+    target: float  # the least that their time over ours should be
     agrees: bool
     answers: str  # what was compared, for the table
 
@@ -51,13 +53,15 @@ def hmd(country: str, sex: str) -> "Surface":
     return surface
 
 
-def best_of(repeats: int, work: Callable[[], object]) -> float:
-    """The least CPU time in seconds, which other processes disturb less than the clock's."""
+def best_of(
+    repeats: int, work: Callable[[], object], clock: Callable[[], float] = time.process_time
+) -> float:
+    """The least time in seconds. By default CPU time, which other processes disturb less."""
     times = []
     for _ in range(repeats):
-        start = time.process_time()
+        start = clock()
         work()
-        times.append(time.process_time() - start)
+        times.append(clock() - start)
     return min(times)
 
 
@@ -76,13 +80,19 @@ def run_r(script: str, **given: object) -> Any:
     return json.loads(subprocess.check_output(command, input=json.dumps(given), text=True))
 
 
-def report(peer: str, comparisons: Sequence[Comparison]) -> None:
+def report(comparisons: Iterable[Comparison]) -> None:
     """Prints the ratios, and exits with an error if any answers disagree."""
-    width = max(len(each.name) for each in comparisons)
-    print(f"{'':<{width}}{'Outlive ms':>12}{f'{peer} ms':>14}{'ratio':>8}  answers")
-    for name, ours, theirs, _, answers in comparisons:
-        print(
-            f"{name:<{width}}{1e3 * ours:12.2f}{1e3 * theirs:14.0f}{theirs / ours:8.1f}  {answers}"
-        )
-    if differing := [each.name for each in comparisons if not each.agrees]:
-        sys.exit(f"The answers disagree with {peer}'s for {', '.join(differing)}.")
+    print(f"{'':<52}{'Outlive ms':>11}{'peer ms':>11}{'ratio':>8}{'target':>8}  answers")
+    differing = []
+    for name, ours, theirs, target, agrees, answers in comparisons:
+        times = f"{1e3 * ours:11.2f}{1e3 * theirs:11.1f}{theirs / ours:8.2f}{target:8g}"
+        print(f"{name:<52}{times}  {answers}", flush=True)
+        differing += [name] * (not agrees)
+    if differing:
+        sys.exit(f"The answers disagree for: {'; '.join(differing)}.")
+
+
+def peak_mb(process_id: int) -> float:
+    """The kernel's own high-water mark of resident memory, so no spike is missed. Linux only."""
+    status = Path(f"/proc/{process_id}/status").read_text()
+    return int(re.findall(r"VmHWM:\s*(\d+) kB", status)[0]) / 1024

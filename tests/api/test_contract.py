@@ -156,7 +156,7 @@ def test_text_in_a_csv_is_never_a_formula(text):
 
 def test_the_cache_forgets_what_was_used_longest_ago():
     content = pack_projection(run(denmark()["male"], paths=1).projections["p"])
-    cache, reads = ProjectionCache(2 * len(content)), []
+    cache, reads = ProjectionCache(int(2.5 * len(content))), []
     for key in "abacab":
         cache.get(key, lambda key=key: reads.append(key) or content)
     assert reads == ["a", "b", "c", "b"]

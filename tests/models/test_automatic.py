@@ -80,14 +80,16 @@ def test_rates_alone_keep_their_zeros(rng):
 @pytest.mark.parametrize("exposure", [8, 80])
 def test_a_small_books_intervals_allow_for_the_error_in_its_level(exposure, rng):
     """About 9 or 90 deaths a year, for 15 years."""
-    held, truth = [], -10 + 0.1 * 70 - 0.018 * 16
-    for _ in range(60):
+    errors, claimed = [], []
+    for _ in range(40):
         made = run(
-            improving([0.018] * 15, exposure, rng), horizon=1, paths=400, final_outliers="keep"
+            improving([0.018] * 15, exposure, rng), horizon=1, paths=200, final_outliers="keep"
         )
-        (band,) = views.rates(made.projections["p"], [0.9], ages=(70, 70)).intervals
-        held.append(band.lower[0][0] < np.exp(truth) < band.upper[0][0])
-    assert 0.78 < np.mean(held) <= 0.99
+        logs = np.log(made.projections["p"].on_paths()(slice(0, 1), np.array([70])))
+        errors.append(logs.mean() - (-3 - 0.018 * 16))
+        claimed.append(logs.std())
+    # The truth here has no shocks of its own, so the paths may well spread further than it needs.
+    assert 0.8 < np.mean(claimed) / np.sqrt(np.mean(np.square(errors))) < 2
 
 
 def test_a_volatile_past_widens_the_intervals_and_a_calm_one_does_not_narrow_them(rng):

@@ -10,7 +10,7 @@ from scipy.linalg.blas import dgemm
 from outlive.actuarial.discounting import Discount
 from outlive.actuarial.survival import Lives, all_alive
 from outlive.actuarial.terms import Terms
-from outlive.arrays import Floats, Ints
+from outlive.arrays import Floats
 from outlive.errors import InvalidInputError
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -108,10 +108,11 @@ class Contracts:
 
     def _factors(
         self, streams: Iterable[Stream], lives: list[Lives]
-    ) -> Iterator[tuple[Ints, Floats, Floats]]:
+    ) -> Iterator[tuple[slice, Floats, Floats]]:
         """For each term: the years with a payment, sums [policy, year] and a curve [year, path]."""
         for moments, worth, amounts in streams:
-            if len(paid := np.flatnonzero(amounts.any(axis=0))):
+            if len(due := np.flatnonzero(amounts.any(axis=0))):
+                paid = slice(due[0], due[-1] + 1)
                 amounts, worth = amounts[:, paid], worth[paid].T
                 for term in all_alive(lives, moments, self.years):
                     yield paid, amounts * (term.weights @ worth), term.curve[paid]

@@ -71,7 +71,8 @@ def life_expectancy(rates: Floats, first_age: int, sex: str) -> Floats:
 
 def death_probability(rates: Floats) -> Floats:
     """q = 1 - exp(-m)."""
-    return -np.expm1(-rates)
+    q = np.negative(rates)  # and then in place, as new arrays cost more than the arithmetic
+    return np.asarray(np.negative(np.expm1(q, out=q), out=q))
 
 
 def _constant_force(rates: Floats, first_age: int, sex: str) -> tuple[Floats, Floats]:

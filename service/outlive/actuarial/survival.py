@@ -8,6 +8,7 @@ a product of matrices.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ class Lives:
     @property
     def ends(self) -> bool:
         """Whether the table runs until all are dead."""
-        return bool((self.q == 1).any(axis=0).all())
+        return bool((self.q[-1] == 1).all() or (self.q == 1).any(axis=0).all())
 
     @cached_property
     def alive_now(self) -> Floats:
@@ -47,7 +48,8 @@ class Lives:
         """Their sum, over `alive_now`, is the chance of being alive at each moment of each year."""
         past = self.fractions[:, None] + moments  # years past the whole age, from 0 to 2
         for share, alive in self._cohorts:
-            alive = np.pad(alive, [(0, max(0, years + 3 - len(alive))), (0, 0)])
+            if years + 3 > len(alive):
+                alive = np.pad(alive, [(0, years + 3 - len(alive)), (0, 0)])
             if self.constant_force:
                 for moment, (whole, part) in enumerate(zip(*np.divmod(past[0], 1), strict=True)):
                     before, after = (alive[int(whole) + i :][:years] for i in (0, 1))
@@ -61,7 +63,7 @@ class Lives:
 
     def lifetimes(self, draws: int, rng: np.random.Generator) -> Floats:
         """Times of death [policy, draw] on the first path, for the cohort of the whole age."""
-        alive = self._cohorts[0][1][:, 0]
+        alive = self._cohorts[0][1][:-2, 0]
         chances = rng.random((len(self.fractions), draws)) * self.alive_now[:, :1]
         ages = np.interp(-chances, -alive, np.arange(len(alive)), right=np.inf)
         return np.asarray(ages - self.fractions[:, None])
@@ -73,10 +75,19 @@ class Lives:
         blend = (
             [(1 + 0 * f, self.q)] if self.elder_q is None else [(1 - f, self.q), (f, self.elder_q)]
         )
-        return [
-            (share, np.cumprod(np.vstack([np.ones_like(q[:1]), 1 - q]), axis=0))
-            for share, q in blend
-        ]
+        return [(share, _survival(q)) for share, q in blend]
+
+
+def _survival(q: Floats) -> Floats:
+    """To each whole age, and then 0, as far as a payment within the last year can look."""
+    alive = np.empty((len(q) + 3, q.shape[1]))
+    alive[0], alive[-2:] = 1, 0
+    np.subtract(1, q, out=alive[1:-2])
+    if q.shape[1] < 100:
+        return np.cumprod(alive, axis=0, out=alive)
+    for before, row in pairwise(alive):  # on many paths, several times as fast as cumprod
+        row *= before
+    return alive
 
 
 def all_alive(lives: list[Lives], moments: Floats, years: int) -> Iterator[Term]:

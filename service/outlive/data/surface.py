@@ -81,7 +81,8 @@ class Surface:
         if self.deaths is None or self.exposures is None:
             deaths = 1000.0 * (self.rates > 0)
             return deaths, deaths / np.where(self.rates > 0, self.rates, 1)
-        return np.where(self.known, self.deaths, 0), np.where(self.known, self.exposures, 0)
+        known = self.known
+        return np.where(known, self.deaths, 0), np.where(known, self.exposures, 0)
 
     def mortality_ratios(self) -> tuple[Ints, Floats, Floats]:
         """The years with deaths, their log standardised mortality ratios, and those' errors."""
@@ -113,6 +114,11 @@ class Surface:
             weights=None if self.weights is None else self.weights[columns],
             **{name: matrix[cells] for name, matrix in self.matrices().items()},  # type: ignore[arg-type]
         )
+
+    def in_year(self, year: int) -> "Surface":
+        column = slice(year - self.years[0], year - self.years[0] + 1)
+        matrices = (each[:, column] for each in self.matrices().values())
+        return Surface(self.ages, self.widths, self.years[column], *matrices)  # type: ignore[arg-type]
 
     def without(self, years: Collection[int]) -> "Surface":
         """The same surface with these years unknown."""

@@ -38,7 +38,7 @@ def run(
         if done % 10 == 0:
             progress(0.4 + 0.3 * done / count, "bootstrapping")
         drawn = {
-            name: _resampled(each, fitted[name], settings.bootstrap, rng)
+            name: resampled(each, fitted[name], settings.bootstrap, rng)
             for name, each in surfaces.items()
         }
         with suppress(FitError, InvalidInputError):
@@ -58,7 +58,7 @@ def _failures(failed: int, count: int) -> list[Note]:
     return [Note(code="refits_failed", detail=detail)] if failed else []
 
 
-def _resampled(
+def resampled(
     surface: Surface, fitted: Floats, method: Method, rng: np.random.Generator
 ) -> Surface:
     """Poisson deaths about those observed (Brouhns, Denuit and Van Keilegom 2005), or the fitted

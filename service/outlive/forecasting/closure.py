@@ -1,5 +1,7 @@
 """Rates above the fitted ages, by Kannisto's logistic law."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import logit
 
@@ -23,18 +25,27 @@ FORMULA = (
 )
 
 
-def kannisto(base: Floats, last_age: int, ages: Ints) -> Floats:
-    """Rates [age, ...] at ages above `last_age`, from base rates [age, ...] that end there.
+class Kannisto(NamedTuple):
+    """The curve passes through the last fitted rate, so there is no step at the join."""
 
-    The curve passes through the last fitted rate, so there is no step at the join.
-    """
-    rates = np.minimum(base, _HIGHEST_RATE)
-    logits = np.log(rates / (1 - rates))
-    centred = np.arange(len(base)) - (len(base) - 1) / 2
-    trust = np.interp(last_age, [_AIMED_UP_TO, _FITTED_FROM], [0, len(base) > 1])
-    slope = np.tensordot(trust * centred / (centred @ centred or 1), logits, 1)
-    if trust < 1:
-        slope += (1 - trust) * (logit(_PLATEAU_RATE) - logits[-1]) / max(_PLATEAU_AGE - last_age, 1)
-    rise = np.multiply.outer(ages - last_age, slope.clip(*_SLOPES))
-    closed = 1 / (1 + np.exp(-logits[-1] - rise))
-    return np.asarray(np.maximum(closed, base[-1]))  # the law cannot pass 1, but a fitted rate can
+    last_rate: Floats
+    slope: Floats
+
+    @classmethod
+    def of(cls, base: Floats, last_age: int) -> "Kannisto":
+        """From base rates [age, ...] that end at this age."""
+        rates = np.minimum(base, _HIGHEST_RATE)
+        logits = np.log(rates / (1 - rates))
+        centred = np.arange(len(base)) - (len(base) - 1) / 2
+        trust = np.interp(last_age, [_AIMED_UP_TO, _FITTED_FROM], [0, len(base) > 1])
+        slope = np.tensordot(trust * centred / (centred @ centred or 1), logits, 1)
+        if trust < 1:
+            aimed = (logit(_PLATEAU_RATE) - logits[-1]) / max(_PLATEAU_AGE - last_age, 1)
+            slope += (1 - trust) * aimed
+        return cls(base[-1].copy(), slope.clip(*_SLOPES))
+
+    def rates(self, years_past: Ints) -> Floats:
+        """[age, ...], at ages so far past the last fitted one."""
+        odds_against = 1 / np.minimum(self.last_rate, _HIGHEST_RATE) - 1
+        closed = 1 / (1 + odds_against * np.exp(np.multiply.outer(-years_past, self.slope)))
+        return np.asarray(np.maximum(closed, self.last_rate))  # which, unlike the law, can pass 1

@@ -1,8 +1,11 @@
 """The gap between a model's last fitted rates and the rates that its forecast starts from."""
 
-import numpy as np
+from functools import lru_cache
 
-from outlive.arrays import Floats
+import numpy as np
+from scipy.linalg import lapack
+
+from outlive.arrays import Floats, lower_bands
 from outlive.data.surface import Surface
 from outlive.models.base import JumpOff
 from outlive.records import Note, spans
@@ -39,20 +42,27 @@ def _smoothed_residuals(surface: Surface, fitted: Floats) -> Floats:
     over many ages. Age 0 is no part of the curve.
     """
     deaths, exposures = (matrix[:, 0] for matrix in surface.counts())
-    ages = surface.middle_ages
-    slopes = np.diff(np.eye(len(ages)), axis=0) / np.diff(ages)[:, None]
-    bends = np.diff(slopes, axis=0) / np.sqrt(surface.widths[1:-1, None])
-    bends = bends[int(surface.ages[0] == 0) :]
-    penalty = bends.T @ bends / _BEND**2 + np.eye(len(ages)) / _SIZE**2
-
+    penalty = _penalty(int(surface.ages[0]), tuple(surface.widths.tolist()))
     modelled = exposures * np.exp(fitted)
     credibility = 1 / (1 + _PASSING**2 * modelled)
-    residuals = np.zeros(len(ages))
+    residuals = np.zeros(len(fitted))
     for _ in range(50):
         expected = modelled * np.exp(residuals)
-        slope = credibility * (deaths - expected) - penalty @ residuals
-        step = np.linalg.solve(penalty + np.diag(credibility * expected), slope)
+        bands = penalty.copy()
+        bands[0] += credibility * expected
+        sides = credibility * (deaths + expected * (residuals - 1))
+        step = lapack.dpbsv(bands, sides, lower=1)[1] - residuals
         residuals += step.clip(-1, 1)
-        if np.abs(step).max() < 1e-10:
+        if np.abs(step).max() < 1e-6:  # Newton's next would be its square
             break
     return residuals
+
+
+@lru_cache(16)
+def _penalty(first_age: int, widths: tuple[float, ...]) -> Floats:
+    """In lower banded form."""
+    ages = np.cumsum(widths) - np.divide(widths, 2)
+    slopes = np.diff(np.eye(len(ages)), axis=0) / np.diff(ages)[:, None]
+    bends = np.diff(slopes, axis=0) / np.sqrt(widths[1:-1])[:, None]
+    bends = bends[int(first_age == 0) :]
+    return lower_bands(bends.T @ bends / _BEND**2 + np.eye(len(ages)) / _SIZE**2, 3)

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -9,11 +11,12 @@ from outlive.actuarial.life_table import LAST_AGE, death_probability
 from outlive.arrays import Floats, Ints
 from outlive.data.surface import within
 from outlive.errors import InvalidInputError
-from outlive.forecasting import closure
+from outlive.forecasting.closure import BASE_AGES, Kannisto
 
 RatesOf = Callable[[slice, Ints], Floats]
 """From steps and consecutive single ages to rates [age, year, path]."""
 
+KEPT_CLOSURES = 80  # years, each of two numbers for every path
 _CHUNK_CELLS = 200_000
 
 
@@ -47,8 +50,8 @@ class Outlook(ABC):
     def chunks(self, steps: slice, ages: int, most: int | None = None) -> Iterator[slice]:
         """The paths, few enough at a time for these years and ages to stay in cache."""
         size = max(1, _CHUNK_CELLS // (ages * (steps.stop - steps.start)))
-        count = min(most or self.path_count, self.path_count)
-        return (slice(start, min(start + size, count)) for start in range(0, count, size))
+        paths = min(most or self.path_count, self.path_count)
+        return (slice(start, min(start + size, paths)) for start in range(0, paths, size))
 
     def of_rates(self) -> "Mortality":
         if not isinstance(self, Mortality):
@@ -119,23 +122,51 @@ class Mortality(Outlook):
     def cohort_rates(self, age: int, year: int, *, central: bool = False) -> Floats:
         """Rates [age, path] for a life of exactly this age on 1 January, up to the last age."""
         self.require_all_causes()
-        rates = self.on_paths(None if central else slice(None))
-        cells = enumerate(range(age, LAST_AGE + 1), year - self.first_year)
-        return np.vstack([rates(slice(step, step + 1), np.array([x]))[0] for step, x in cells])
+        start, ages, last = (
+            year - self.first_year,
+            np.arange(age, LAST_AGE + 1),
+            self.fitted_ages[1],
+        )
+        if central:  # for one path, the whole square is quicker than its diagonal cell by cell
+            square = self.on_paths(None)(slice(start, start + len(ages)), ages)
+            return square.diagonal().T.copy()
+        rates, unclosed = np.empty((len(ages), self.path_count)), self.unclosed(slice(None))
+        for step, row, x in zip(count(start), rates, ages[:, None]):
+            if x <= last:
+                row[:] = unclosed(slice(step, step + 1), x)[0, 0]
+            else:
+                row[:] = self._closure_in(step).rates(x - last)[0, 0]
+        return rates
+
+    @cached_property
+    def _closures(self) -> dict[int, Kannisto]:
+        return {}
+
+    def _closure_in(self, step: int) -> Kannisto:
+        """On every path. It costs as much as ten ages' rates, and serves every life, so it is
+        kept."""
+        if (found := self._closures.get(step)) is None:
+            if len(self._closures) >= KEPT_CLOSURES:
+                self._closures.clear()
+            base = self.unclosed(slice(None))(
+                slice(step, step + 1), self.source_ages(np.array([LAST_AGE + 1]))
+            )
+            found = self._closures[step] = Kannisto.of(base, self.fitted_ages[1])
+        return found
 
     def source_ages(self, ages: Ints) -> Ints:
         """The fitted single ages whose rates decide those at these ages."""
         first, last = self.fitted_ages
         if ages[-1] <= last:
             return ages
-        return np.arange(min(ages[0], max(first, last - closure.BASE_AGES + 1)), last + 1)
+        return np.arange(min(ages[0], max(first, last - BASE_AGES + 1)), last + 1)
 
     def closed(self, source: Floats, ages: Ints) -> Floats:
         """Rates at these ages, from rates at their `source_ages`."""
         last = self.fitted_ages[1]
         if ages[-1] <= last:
             return source
-        above = closure.kannisto(source[-closure.BASE_AGES :], last, ages[ages > last])
+        above = Kannisto.of(source[-BASE_AGES:], last).rates(ages[ages > last] - last)
         return np.concatenate([source[within(self.source_ages(ages), (ages[0], last))], above])
 
 

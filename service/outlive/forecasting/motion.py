@@ -66,6 +66,9 @@ class Motion:
     def completed(self) -> dict[str, Fit]:
         """The fits with no gaps: the dynamics supply the last years and the youngest cohorts."""
         factors = self.factors
+        if factors.span.stop == len(factors.years) and "cohorts" not in self.tables:
+            own = {name: factors.history[rows] for name, rows in factors.rows.items()}
+            return {name: replace(fit, factors=own[name]) for name, fit in factors.fits.items()}
         whole = self.future(int(factors.years[0]), len(factors.years))
         fits = {}
         for position, (name, fit) in enumerate(factors.fits.items()):

@@ -24,9 +24,10 @@ class SingleAges:
     @classmethod
     def of(cls, surface: Surface, fitted: Floats, jump_off: Floats) -> "SingleAges":
         """From the last fitted log rates by interval, and the jump-off's change to them."""
-        middles, identity = surface.middle_ages, np.eye(len(surface.ages))
+        identity = np.eye(len(surface.ages))
         if (surface.widths == 1).all():
             return cls(surface.ages, identity, jump_off)
+        middles = surface.middle_ages
         weights = _linear(middles, identity, np.maximum(_ages(surface), middles[0]))
         return cls(surface.ages, weights, spread(surface, fitted + jump_off) - weights @ fitted)
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from outlive.actuarial.life_table import LAST_AGE
 from outlive.arrays import Floats
 from outlive.data.surface import Surface
 from outlive.forecasting import closure
@@ -20,21 +19,22 @@ def start_from(
     """From the last year that counts. If it counts in part, those before it make up the rest."""
     kind = "fitted" if kind == "smoothed" and model.smooths_its_level else kind
     own = model.fitted(replace(fit, cohorts=completed.cohorts), surface)
-    weights = surface.year_weights * ~np.isnan(own[0])
+    last, weights = year - surface.years[0], surface.year_weights * ~np.isnan(own[0])
+    level = own if surface.weights is None else model.fitted(completed, surface)
     offsets, notes, rest = np.zeros(len(own)), list[Note](), 1.0
-    for column in range(year - surface.years[0], -1, -1):
-        if (share := rest * weights[column]) > 1e-3:
-            one = surface.select((0, LAST_AGE), (surface.years[column],) * 2)
-            gaps, found = jump_off(kind, one, own[:, column])
+    for column in range(last, -1, -1):
+        if share := rest * weights[column]:
+            gaps, found = jump_off(kind, surface.in_year(surface.years[column]), own[:, column])
             offsets, notes, rest = offsets + share * gaps, notes + found, rest - share
-    level = model.fitted(completed, surface)[:, year - surface.years[0]]
-    return SingleAges.of(surface, level, offsets), notes
+        if rest < 1e-3:
+            break
+    return SingleAges.of(surface, level[:, last], offsets), notes
 
 
 def smoothed_to(surface: Surface, fitted: Floats, year: int) -> SingleAges:
     """The start that would carry all of one year's smoothed residuals forward."""
     level = fitted[:, year - surface.years[0]]
-    gaps, _ = jump_off("smoothed", surface.select((0, LAST_AGE), (year, year)), level)
+    gaps, _ = jump_off("smoothed", surface.in_year(year), level)
     return SingleAges.of(surface, level, gaps)
 
 

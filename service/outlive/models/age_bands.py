@@ -28,17 +28,17 @@ class AgeBands:
         """Every band has enough deaths in each era, a set of years."""
         deaths = surface.counts()[0]
 
-        def enough(by_year: Floats, needed: float) -> bool:
-            return all(
-                by_year[era].sum() >= needed and np.count_nonzero(by_year[era]) >= FEWEST_YEARS
-                for era in eras
-            )
+        def enough(by_year: Floats, needed: float) -> Bools:
+            """Of deaths [..., year]."""
+            sets = np.transpose(eras).astype(float)
+            found = (by_year @ sets >= needed) & ((by_year > 0) @ sets >= FEWEST_YEARS)
+            return np.asarray(found.all(axis=-1))
 
         ages, signal = np.eye(len(deaths)), _trend_variance(surface)
         totals = deaths.sum(axis=1)
         thin = np.median(totals) < min(_TO_STAND_ALONE / signal, 1000)
         if not (may_pool and thin and surface.deaths is not None):
-            return cls(surface, ages[[enough(row, FEWEST_DEATHS) for row in deaths]], False)
+            return cls(surface, ages[enough(deaths, FEWEST_DEATHS)], False)
         bands, band = [], np.zeros(len(deaths))
         for age in ages:
             band = band + age
@@ -52,6 +52,11 @@ class AgeBands:
         return cls(surface, np.reshape(bands, (-1, len(deaths))), True)
 
     @property
+    def plain(self) -> bool:
+        """Whether every age is a band."""
+        return len(self.members) == len(self.surface.ages)
+
+    @property
     def thin(self) -> Bools:
         """The ages that are not a band by themselves."""
         return np.asarray(self.members[self.members.sum(axis=1) == 1].sum(axis=0) == 0)
@@ -60,6 +65,8 @@ class AgeBands:
         """Deaths and exposures [band, year]. Exposures are weighted by the usual age pattern, so
         that a band's rate does not move with the ages of its members."""
         deaths, exposures = self.surface.counts()
+        if self.plain:
+            return deaths, exposures
         return self.members @ deaths, self._pattern() @ exposures
 
     def _pattern(self) -> Floats:
@@ -70,6 +77,8 @@ class AgeBands:
 
     def by_age(self, fit: Bilinear, columns: Bools) -> Bilinear:
         """A fit to the bands, at every age. A thin age's level leans on its neighbours'."""
+        if self.plain:
+            return fit
         deaths, exposures = (matrix[:, columns] for matrix in self.surface.counts())
         ages, shape = self.surface.middle_ages, _gompertz(self.surface)
         weights = self.members * deaths.sum(axis=1)

@@ -13,7 +13,6 @@ Objective = Callable[[Floats], tuple[Floats, Floats]]
 
 _MOST_SWEEPS = 20_000
 _WIDEST_RANGE = 20  # of one age's log rates; beyond it, b(x) is on its way to infinity
-_TOLERANCE = 1e-9  # on the largest move of a fitted log rate in one sweep
 
 
 class Bilinear(NamedTuple):
@@ -91,50 +90,49 @@ def poisson(deaths: Floats, exposures: Floats) -> Objective:
     return objective
 
 
-def maximise(objective: Objective, start: Bilinear) -> Bilinear:
-    """Newton steps in turn: on a(x) and b(x) together at each age, then on k(t) in each year."""
-    fit, predictor = start, start.predictor
+def maximise(objective: Objective, start: Bilinear, tolerance: float = 1e-9) -> Bilinear:
+    """Newton steps in turn: on a(x) and b(x) together at each age, then on k(t) in each year, until
+    no fitted log rate can have moved by the tolerance."""
+    (a, b, k, break_at), eras = start, start.eras
     for _ in range(_MOST_SWEEPS):
-        fit = _step_by_year(objective, _step_by_age(objective, fit))
-        before, predictor = predictor, fit.predictor
-        if not np.ptp(predictor, axis=1).max() < _WIDEST_RANGE:
+        index = eras * k
+        step_a, step_b = _step_by_age(*objective(a[:, None] + b @ index), index.T)
+        by_age = np.abs(step_a) + np.abs(step_b) @ np.abs(index).max(axis=1)
+        share = _safe_share(by_age)
+        a, b = a + share * step_a, b + share[:, None] * step_b
+
+        slope, curvature = objective(a[:, None] + b @ index)
+        step = _ratio((b.T @ slope * eras).sum(axis=0), ((b * b).T @ curvature * eras).sum(axis=0))
+        if break_at:
+            step[break_at] = 0
+        reach = np.abs(b).max(axis=0)
+        by_year = np.abs(step) * (reach @ eras)
+        k = k + _safe_share(by_year) * step
+        if not (reach * np.ptp(index, axis=1)).max() < _WIDEST_RANGE:
             break
-        if np.abs(predictor - before).max() < _TOLERANCE:
-            return fit
+        if by_age.max() + by_year.max() < tolerance:
+            return Bilinear(a, b, k, break_at)
     raise FitError(
         "The Lee-Carter fit did not converge: the deaths are too few, or share too little of a "
         "trend, to settle b(x) at every age. Use wider age groups, fewer ages or method 'svd'."
     )
 
 
-def _step_by_age(objective: Objective, fit: Bilinear) -> Bilinear:
+def _step_by_age(slope: Floats, curvature: Floats, index: Floats) -> tuple[Floats, Floats]:
     """Eras share no year, so each b can be eliminated from the equations by itself."""
-    slope, curvature = objective(fit.predictor)
-    index = (fit.eras * fit.k).T
     cross, square = curvature @ index, curvature @ index**2
     alone, shift = _ratio(slope @ index, square), _ratio(cross, square)
+    ones = np.ones(len(index))  # a product sums short rows several times as fast as sum() does
     step_a = _ratio(
-        slope.sum(axis=1) - (cross * alone).sum(axis=1),
-        curvature.sum(axis=1) - (cross * shift).sum(axis=1),
+        slope @ ones - (cross * alone).sum(axis=1), curvature @ ones - (cross * shift).sum(axis=1)
     )
-    step_b = alone - shift * step_a[:, None]
-    share = _safe_share(step_a[:, None] + step_b @ index.T, axis=1)
-    return fit._replace(a=fit.a + share * step_a, b=fit.b + share[:, None] * step_b)
+    return step_a, alone - shift * step_a[:, None]
 
 
-def _step_by_year(objective: Objective, fit: Bilinear) -> Bilinear:
-    slope, curvature = objective(fit.predictor)
-    b = fit.loadings
-    step = _ratio((b * slope).sum(axis=0), (b**2 * curvature).sum(axis=0))
-    if fit.break_at:
-        step[fit.break_at] = 0
-    return fit._replace(k=fit.k + step * _safe_share(b * step, axis=0))
-
-
-def _safe_share(change: Floats, axis: int) -> Floats:
+def _safe_share(move: Floats) -> Floats:
     """The share of a step that moves no log rate by over 1, so that Newton stays safe."""
-    return np.asarray(1 / np.maximum(np.abs(change).max(axis=axis), 1))
+    return 1 / np.maximum(move, 1)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.asarray(np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 1e-20))
+    return top / np.where(bottom > 1e-20, bottom, np.inf)

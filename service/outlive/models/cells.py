@@ -39,6 +39,8 @@ class CellOptions(Options):
 
     def weights(self, surface: Surface) -> Floats:
         """[age, year], apart from the years' own."""
+        if not (self.clip_cohorts or self.cell_weights):
+            return np.ones(surface.rates.shape)
         births = surface.births
         seen = births[:, surface.informative_years]
         clipped = seen.min() + self.clip_cohorts, seen.max() - self.clip_cohorts
@@ -58,6 +60,8 @@ class CellOptions(Options):
                 "grouped ages have no single cohorts to clip or to weigh. Leave those options out.",
                 "/model",
             )
+        if not (self.clip_cohorts or self.cell_weights):
+            return
         had = surface.rates > 0
         left = had & (self.weights(surface) > 0)
         emptied = (left.any(axis=0) < had.any(axis=0)).any() or (left.any(1) < had.any(1)).any()

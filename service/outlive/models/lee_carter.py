@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from outlive.actuarial.life_table import LifeTable
-from outlive.arrays import Floats
+from outlive.arrays import Bools, Floats, Ints
 from outlive.data.surface import Population, Surface
 from outlive.errors import FitError, InvalidInputError
 from outlive.models import bilinear
@@ -57,7 +57,9 @@ class LeeCarter(LinearModel, CellOptions):
         return self.break_year or 0
 
     def check(self, population: Population) -> None:
-        surface = self.surface(population)
+        self._checked_bands(self.surface(population))
+
+    def _checked_bands(self, surface: Surface) -> AgeBands:
         for option, needs_counts in (
             ("method", self.method in ("poisson", "weighted")),
             ("adjust", self.adjust in ("total_deaths", "deaths_by_age")),
@@ -78,17 +80,16 @@ class LeeCarter(LinearModel, CellOptions):
                     "/model/break_year",
                 )
         self.check_weights(surface)
-        if not len(self._bands(surface).members):
+        if not len((bands := self._bands(surface)).members):
             raise InvalidInputError(
                 f"Lee-Carter needs {FEWEST_DEATHS} deaths spread over {FEWEST_YEARS} or more "
                 "years, and these are too few. Use more years or ages."
             )
+        return bands
 
     def fit(self, population: Population) -> Fit:
-        self.check(population)
         surface = self.surface(population)
-        deaths, exposures = surface.counts()
-        bands = self._bands(surface)
+        bands = self._checked_bands(surface)
         band_deaths, band_exposures = bands.counts()
         columns = band_deaths.sum(axis=0) > 0
         years = surface.years[columns]
@@ -96,7 +97,7 @@ class LeeCarter(LinearModel, CellOptions):
         weights = surface.year_weights[columns]
         fit = self._estimate(band_deaths[:, columns], band_exposures[:, columns], weights, break_at)
         fit = bands.by_age(fit, columns).normalised()
-        k = self._adjusted(fit, surface, deaths[:, columns], exposures[:, columns])
+        k = fit.k if self.adjust == "none" else self._adjusted(fit, surface, columns)
 
         trends = len(bands.members) if bands.pooled else len(fit.a)
         by_age, formula = {}, self.formula
@@ -118,6 +119,26 @@ class LeeCarter(LinearModel, CellOptions):
             warnings=self._warnings(bands, fit.b[:, -1]),
         )
 
+    def refit(self, surface: Surface, original: Fit) -> Fit:
+        """Thousands of these make a bootstrap, so the usual case goes straight to Newton's
+        method."""
+        deaths, exposures = surface.counts()
+        usual = self == _USUAL and surface.weights is None
+        if not usual or any(
+            note.code in ("ages_pooled", "thin_ages") for note in original.warnings
+        ):
+            return self.fit(surface)
+        start = Bilinear(
+            original.constants["ax"], original.constants["bx"], np.nan_to_num(original.factors[0])
+        )
+        columns = deaths.sum(axis=0) > 0
+        if not columns.all():
+            deaths, exposures = deaths[:, columns], exposures[:, columns]
+        objective = bilinear.poisson(deaths, exposures)
+        fit = bilinear.maximise(objective, start._replace(k=start.k[columns]), 1e-5).normalised()
+        constants = {"ax": fit.a, "bx": fit.b}
+        return Fit(self.indices, in_every_year(fit.k[None], columns), constants, 0, self.formula)
+
     def _bands(self, surface: Surface) -> AgeBands:
         if self.clip_cohorts or self.cell_weights:  # a weight is a share of a cell's counts
             weights = np.where((given := self.weights(surface)) > 0, given, np.nan)
@@ -132,7 +153,8 @@ class LeeCarter(LinearModel, CellOptions):
     ) -> Bilinear:
         known = exposures > 0
         logs = _log_rates(deaths, exposures)
-        logs = np.where(known, logs, np.nanmean(logs, axis=1, keepdims=True))
+        if not known.all():
+            logs = np.where(known, logs, np.nanmean(logs, axis=1, keepdims=True))
         if self.method == "poisson":
             objective = bilinear.poisson(deaths * by_year, exposures * by_year)
         else:
@@ -154,17 +176,14 @@ class LeeCarter(LinearModel, CellOptions):
                 fit = bilinear.in_two_steps(filled, np.ones(len(logs)))
         return bilinear.maximise(objective, fit.broken_at(break_at)) if break_at else fit
 
-    def _adjusted(
-        self, fit: Bilinear, surface: Surface, deaths: Floats, exposures: Floats
-    ) -> Floats:
+    def _adjusted(self, fit: Bilinear, surface: Surface, columns: Bools) -> Floats:
         def rates(k: Floats) -> Floats:
             return np.exp(fit._replace(k=k).predictor)
 
         def expectancy(table: Floats) -> Floats:
             return np.asarray(LifeTable.abridged(table, surface.ages, surface.sex).ex[0])
 
-        if self.adjust == "none":
-            return fit.k
+        deaths, exposures = (each[:, columns] for each in surface.counts())
         if self.adjust == "total_deaths":
             total = deaths.sum(axis=0)
             return self._root(lambda k: np.log((exposures * rates(k)).sum(axis=0) / total), fit)
@@ -207,15 +226,9 @@ class LeeCarter(LinearModel, CellOptions):
                 "so b(x), and in part a(x), come from the ages beside them."
             )
             notes.append(Note(code="thin_ages", detail=detail))
-        deaths = surface.counts()[0][:, surface.informative_years]
-        few = np.median(deaths, axis=1) < 5
-        if (
-            b[few] @ b[few] > 0.7 * b @ b
-            and deaths[few].sum() < 0.01 * deaths.sum()
-            and self.method in ("svd", "least_squares")
-        ):
+        if self.method in ("svd", "least_squares") and len(noisy := _noisy_ages(surface, b)):
             detail = (
-                f"most of b(x) lies at ages {spans(surface.ages[few])}, which have few deaths, so "
+                f"most of b(x) lies at ages {spans(noisy)}, which have few deaths, so "
                 "kt follows their noise and not the trend. Leave those ages out, or use "
                 "lee_carter with method 'poisson'."
             )
@@ -227,8 +240,9 @@ class LeeCarter(LinearModel, CellOptions):
                 "lasting shocks, so its intervals are too wide; arima dynamics allow for it."
             )
             notes.append(Note(code="noisy_index", detail=detail))
-        zeros = int((bands.counts()[0] == 0)[bands.members @ surface.known > 0].sum())
-        if zeros and self.method != "poisson":
+        if self.method == "poisson":
+            return notes
+        if zeros := int((bands.counts()[0] == 0)[bands.members @ surface.known > 0].sum()):
             unweighted = self.method == "weighted" or surface.deaths is None
             detail = (
                 f"{zeros} cell(s) have no deaths, and so no log rate. They "
@@ -237,6 +251,17 @@ class LeeCarter(LinearModel, CellOptions):
             )
             notes.append(Note(code="zero_deaths", detail=detail))
         return notes
+
+
+_USUAL = LeeCarter()
+
+
+def _noisy_ages(surface: Surface, b: Floats) -> Ints:
+    """Those with few deaths, if they hold most of b and hardly any of the deaths."""
+    deaths = surface.counts()[0][:, surface.informative_years]
+    few = np.median(deaths, axis=1) < 5
+    dominant = b[few] @ b[few] > 0.7 * b @ b and deaths[few].sum() < 0.01 * deaths.sum()
+    return surface.ages[few & dominant]
 
 
 def _log_rates(deaths: Floats, exposures: Floats) -> Floats:

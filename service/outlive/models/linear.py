@@ -39,6 +39,8 @@ class LinearModel(RateModel):
 
     def aligned(self, fit: Fit, original: Fit) -> Fit:
         """The same rates, with the loadings turned to lie nearest to the original's."""
+        if not self.rotatable:
+            return fit
         b, k = fit.constants["bx"].copy(), fit.factors.copy()
         for each in self.rotatable:
             turn, _ = orthogonal_procrustes(b[:, each], original.constants["bx"][:, each])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from outlive.arrays import Floats
+from outlive.arrays import Floats, lower_bands
 from outlive.data.surface import Surface
 from outlive.models.newton import NotConvergedError
 from outlive.models.splines import stretched
@@ -116,7 +116,7 @@ class History:
         whole[::2, ::2] = bends.T / np.interp(self.ages[1:-1], *_LEVEL_BEND) ** 2 @ bends
         whole[1::2, 1::2] = bends.T @ bends / _PACE_BEND**2 + np.eye(count) * self._pace_precision
         whole += 1e-9 * np.eye(2 * count)
-        return np.array([np.pad(whole.diagonal(-k), (0, k)) for k in range(min(5, 2 * count))])
+        return lower_bands(whole, 5)
 
 
 def _implied_exposures(rates: Floats) -> Floats:

@@ -4,6 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 
+from outlive.forecasting.mortality import KEPT_CLOSURES
 from outlive.forecasting.projection import Projection
 from outlive.store.formats import unpack_projection
 
@@ -23,10 +24,11 @@ class ProjectionCache:
                 return self._held[key][0]
         content = read()
         projection = unpack_projection(content)
+        size = len(content) + 16 * KEPT_CLOSURES * projection.path_count
         with self._lock:
             if key not in self._held:
-                self._held[key] = projection, len(content)
-                self._room -= len(content)
+                self._held[key] = projection, size
+                self._room -= size
             while self._room < 0:
                 self._room += self._held.popitem(last=False)[1][1]
         return projection

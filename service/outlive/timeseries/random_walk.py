@@ -66,12 +66,14 @@ def _system(panel: Panel) -> System:
     changes, size = np.diff(panel.values, axis=0), len(panel.names)
     # Averaging over n years, and then interpolating, leaves (2 n^2 + 1) / (3 n^3) of the variance.
     restored = np.sqrt(3 * panel.spacing**3 / (2 * panel.spacing**2 + 1))
+    drift = changes.mean(axis=0)
+    shocks = (changes - drift) * restored
     return System(
         ar=np.ones((1, size, 1)),
         ma=np.zeros((0, size, 1)),
-        constant=changes.mean(axis=0),
+        constant=drift,
         slope=np.zeros(size),
-        covariance=np.atleast_2d(np.cov(changes * restored, rowvar=False)),
+        covariance=shocks.T @ shocks / (len(shocks) - 1),
         last_values=panel.values[-1:],
         last_shocks=np.zeros((0, size)),
     )

@@ -52,11 +52,11 @@ class Paths:
         """Led by years [series, year] that are the same on every path."""
         if not known.size:
             return self
-        lead = [(0, 0), (known.shape[1], 0)]
+        still = np.zeros((*known.shape, self.count), np.float32)
         return Paths(
             np.hstack([known, self.central]),
-            np.pad(self.departures, [*lead, (0, 0)]),
-            None if self.deviation is None else np.pad(self.deviation, lead),
+            np.hstack([still, self.departures]),
+            None if self.deviation is None else np.hstack([np.zeros(known.shape), self.deviation]),
         )
 
     def values(self, years: slice, paths: slice = slice(None)) -> Floats:

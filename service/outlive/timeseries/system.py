@@ -30,6 +30,9 @@ class System:
 
     def run(self, shocks: Floats) -> Floats:
         """The values that follow from shocks, both as [step, path, series]."""
+        if self._is_random_walk:
+            steps = shocks * self.volatility + self.constant
+            return np.asarray(self.last_values[0] + np.cumsum(steps, axis=0, out=steps))
         values, errors = (
             list(np.moveaxis(each, -2, 0)) for each in (self.last_values, self.last_shocks)
         )
@@ -45,6 +48,13 @@ class System:
             result[step] = value
             values, errors = [value, *values][:-1], [shock, *errors][:-1]
         return result
+
+    @property
+    def _is_random_walk(self) -> bool:
+        one_lag = self.ar.shape == (1, len(self.covariance), 1) and not self.ma.size
+        return (
+            one_lag and self.known is None and bool((self.ar == 1).all() and not self.slope.any())
+        )
 
     def forecast(self, steps: int) -> Floats:
         """The path with no shocks, as [step, series]."""
