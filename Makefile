@@ -35,7 +35,7 @@ bench: .venv/peers
 	$(BIN)/python benchmarks/served.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/book.py
-	$(BIN)/python benchmarks/load.py
+	PYTHONPATH=. $(BIN)/python benchmarks/load.py
 	$(BIN)/python benchmarks/family.py
 
 lint: install

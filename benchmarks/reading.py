@@ -6,7 +6,10 @@ The usual size is one country: three sexes, 111 ages and 100 years. Fifty is mor
 database. Each size is read in a new process, so that the peaks are its own. Linux only.
 """
 
-import resource
+import peers  # first, to keep numpy to one thread
+
+# isort: split
+import os
 import subprocess
 import sys
 import time
@@ -34,16 +37,14 @@ def pooled_file(countries: int, level: float) -> bytes:
 
 def measure(countries: int) -> None:
     deaths, exposures = pooled_file(countries, 1e3), pooled_file(countries, 1e5)
-    before, started = _peak_mb(), time.perf_counter()
+    before, started = peers.peak_mb(os.getpid()), time.perf_counter()
     dataset = assemble(read_files({"deaths": deaths, "exposures": exposures}))
     assert len(dataset.populations) == 3 * countries
     print(
-        (len(deaths) + len(exposures)) / 2**20, time.perf_counter() - started, _peak_mb() - before
+        (len(deaths) + len(exposures)) / 2**20,
+        time.perf_counter() - started,
+        peers.peak_mb(os.getpid()) - before,
     )
-
-
-def _peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def main() -> None:

@@ -170,7 +170,7 @@ class Replication:
         return found
 
     def dynamics_on_life_expectancy(self) -> Figures:
-        """Ntamjokouen's claim for life expectancy itself, on his four groups by race and sex."""
+        """Ntamjokouen's claim for life expectancy itself, on four groups by race and sex."""
         (file,) = (self.folder / "data/life-expectancy").glob("NCHS*.csv")
         names = [each["name"] for each in self._upload("nchs", series=file.read_bytes())]
         job = self._backtest(

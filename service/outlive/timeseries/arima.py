@@ -15,7 +15,7 @@ from outlive.timeseries.base import Dynamics, FittedDynamics, require_years
 from outlive.timeseries.diagnostics import ResidualLags, diagnose
 from outlive.timeseries.panel import Panel
 from outlive.timeseries.reports import Choice, SeparateReport
-from outlive.timeseries.system import System, drawn_volatility, square_root
+from outlive.timeseries.system import System, cosines, drawn_volatility, square_root
 from outlive.timeseries.unit_roots import Significance
 
 MOST_TERMS = 5
@@ -52,7 +52,7 @@ class Arima(Dynamics):
         equations = [self._fit_one(*each) for each in zip(panel.names, panel.values.T, strict=True)]
         shared = min(len(each.arma.data) for each in equations)
         residuals = np.column_stack([each.arma.residuals[-shared:] for each in equations])
-        correlation = _correlation(residuals)
+        correlation = cosines(residuals)
         deviations = np.sqrt([equation.arma.variance for equation in equations])
         covariance = correlation * np.outer(deviations, deviations)
 
@@ -116,11 +116,3 @@ class Arima(Dynamics):
         response = np.diff(series, d)
         powers = max(0, 1 + self.drift - d)
         return ArmaFits(response, trend_terms(len(response), powers), self.method)
-
-
-def _correlation(residuals: Floats) -> Floats:
-    lengths = np.linalg.norm(residuals, axis=0)
-    unit = residuals / np.where(lengths > 0, lengths, 1)
-    correlation = unit.T @ unit
-    np.fill_diagonal(correlation, 1)
-    return correlation

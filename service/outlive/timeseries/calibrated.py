@@ -12,7 +12,7 @@ from outlive.timeseries.diagnostics import ResidualLags, diagnose
 from outlive.timeseries.equations import equation, symbol
 from outlive.timeseries.panel import Panel, owner_and_factor
 from outlive.timeseries.reports import CalibratedReport, Calibration, Choice
-from outlive.timeseries.system import System, square_root
+from outlive.timeseries.system import System, cosines, square_root
 
 # The usual process, in log rates at age 70, matched to the errors of forecasts in rich countries:
 _SHOCK = 0.008
@@ -21,6 +21,7 @@ _PERSISTENCE = 0.97  # of the drift
 _PASSING = 0.008  # what one year has that the next has not, as from influenza
 _LONG_RUN_ERROR = 0.006  # in the drift that is left when the rest has faded
 
+_RECORD = 45  # the years that count, at most
 _LAG = 6  # years, over which a series' own past errors are taken
 _USUAL_ERROR = 0.062  # over so many
 _UNKNOWN = 1.2  # times the usual, for a record too short to have errors of its own
@@ -56,9 +57,12 @@ class Calibrated(Dynamics):
         # A lasting drift is shared by a population's series, or its age pattern would dissolve.
         oldest = size - 1 - kin[:, ::-1].argmax(axis=1)
         together = square_root(correlation)
+        # Neighbouring bands' noise largely cancels, and so do the errors in their levels.
+        of_noise = square_root(cosines(_errors(panel.values[-_RECORD:], 1)) * kin)
 
         def draw(count: int, rng: np.random.Generator) -> System:
             normals = (rng.standard_normal((count, 3, size)) @ together).transpose(0, 2, 1)
+            normals[..., 0] = normals[..., 0] @ of_noise
             level, drift = (normals[:, :, None, :2] @ starts)[:, :, 0].transpose(2, 0, 1)
             return replace(
                 system,
@@ -129,13 +133,13 @@ def _errors(values: Floats, lag: int) -> Floats:
 
 def _noise(values: Floats) -> Floats:
     """The variance of what does not last, sampling noise above all."""
-    measured: Floats = np.mean(_errors(values[-45:], 1) ** 2, axis=0) / 6
+    measured: Floats = np.mean(_errors(values[-_RECORD:], 1) ** 2, axis=0) / 6
     return np.maximum(measured, _PASSING**2)
 
 
 def _own_errors(values: Floats) -> Floats:
     """Their size over the usual. What noise could well account for is taken out first."""
-    if len(errors := _errors(values[-45:], _LAG)) < _LAG:
+    if len(errors := _errors(values[-_RECORD:], _LAG)) < _LAG:
         return np.full(values.shape[1], _UNKNOWN)
     noise = 6 * _noise(values) * (1 + 1.5 * np.sqrt(4 / len(errors)))
     return np.asarray(np.sqrt((np.mean(errors**2, axis=0) - noise).clip(0)) / _USUAL_ERROR)
@@ -157,9 +161,6 @@ def _start(scale: float, noise: float, years: int) -> Floats:
 def _correlation(values: Floats) -> Floats:
     """Of changes over three years. It is used only for the same factor of two populations."""
     changes = values[3:] - values[:-3]
-    changes = changes - changes.mean(axis=0)
-    unit = changes / np.maximum(np.linalg.norm(changes, axis=0), 1e-300)
     share = len(changes) / (len(changes) + _USUAL_YEARS)
-    correlation = share * unit.T @ unit + (1 - share) * _USUAL_CORRELATION
-    np.fill_diagonal(correlation, 1)
-    return np.asarray(correlation)
+    usual = _USUAL_CORRELATION + (1 - _USUAL_CORRELATION) * np.eye(values.shape[1])
+    return share * cosines(changes - changes.mean(axis=0)) + (1 - share) * usual

@@ -88,6 +88,15 @@ def drawn_volatility(count: int, freedom: int, rng: np.random.Generator) -> Floa
     return np.sqrt(freedom / rng.chisquare(freedom, (count, 1)))
 
 
+def cosines(values: Floats) -> Floats:
+    """The correlations about 0 of series [year, series]. One that is all 0 has none."""
+    lengths = np.linalg.norm(values, axis=0)
+    unit = values / np.where(lengths > 0, lengths, 1)
+    correlation = unit.T @ unit
+    np.fill_diagonal(correlation, 1)
+    return correlation
+
+
 def square_root(covariance: Floats) -> Floats:
     """R such that z @ R has this covariance for standard normal z. It may be singular.
 
