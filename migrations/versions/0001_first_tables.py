@@ -76,6 +76,8 @@ def upgrade() -> None:
     )
     op.create_index("ix_jobs_tenant_id", "jobs", ["tenant", "parent", "id"])
     op.create_index("ix_jobs_parent", "jobs", ["parent"])
+    op.create_index("ix_jobs_kind", "jobs", ["tenant", "kind", "id"])
+    op.create_index("ix_jobs_status", "jobs", ["tenant", "status", "id"])
     op.create_index("ix_jobs_idempotency_key", "jobs", ["tenant", "idempotency_key"], unique=True)
     op.create_index("ix_jobs_due_at", "jobs", ["due_at"])
     op.create_table(

@@ -100,6 +100,9 @@ jobs = Table(
     Index("ix_jobs_tenant_id", "tenant", "parent", "id"),
     Index("ix_jobs_due_at", "due_at"),
     Index("ix_jobs_parent", "parent"),
+    # So that a list of a rare kind or status does not read a tenant's whole history.
+    Index("ix_jobs_kind", "tenant", "kind", "id"),
+    Index("ix_jobs_status", "tenant", "status", "id"),
     Index("ix_jobs_idempotency_key", "tenant", "idempotency_key", unique=True),
 )
 

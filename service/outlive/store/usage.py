@@ -6,6 +6,7 @@ from sqlalchemy import Connection, func, select
 
 from outlive.errors import LimitError
 from outlive.settings import Settings
+from outlive.store.jobs import UNFINISHED
 from outlive.store.tables import artifacts, base_tables, jobs, populations
 
 _TABLE_BYTES, _JOB_BYTES = 2000, 4000  # about what the JSON of each takes
@@ -35,7 +36,7 @@ def require_storage(connection: Connection, tenant: str, settings: Settings) -> 
 
 def require_room_for_job(connection: Connection, tenant: str, settings: Settings) -> None:
     """A job counts once while its children run, however many they are."""
-    waiting = (jobs.c.status == "queued") | ((jobs.c.status == "running") & (jobs.c.attempt == 0))
+    waiting = jobs.c.status.in_(UNFINISHED) & ((jobs.c.status == "queued") | (jobs.c.attempt == 0))
     queued = connection.scalar(
         select(func.count()).select_from(jobs).filter_by(tenant=tenant, parent=None).where(waiting)
     )

@@ -16,12 +16,13 @@ from scipy.signal import lfilter
 from scipy.special import softmax
 
 from outlive.arrays import Floats
-from outlive.timeseries.arma_search import EDGE, Coefficients, climb
+from outlive.timeseries.arma_search import EDGE, Coefficients, climb, residuals
 from outlive.timeseries.system import root_moduli, square_root
 
 Method = Literal["likelihood", "conditional"]
 
 _ALTERNATIVES = 200  # pairs of them
+_KEPT = 100
 
 
 @dataclass(frozen=True)
@@ -148,9 +149,20 @@ class Arma:
         points = centre + 1.3 * normals @ self._spread()
         allowed = largest_root(points[:, :p], points[:, p:]) < EDGE
         allowed[0] = True
-        fits = [Arma(self.data, self.method, each[:p], each[p:]) for each in points[allowed]]
-        proposal = -np.square(normals[allowed]).sum(axis=1) / 2
-        return fits, softmax([fit.log_likelihood for fit in fits] - proposal)
+        points, normals = points[allowed], normals[allowed]
+        ar, ma = (
+            np.pad(each, [(0, 0), (0, len(centre) - each.shape[1])])
+            for each in np.split(points, [p], axis=1)
+        )
+        given = np.full(len(points), p) if self.method == "conditional" else None
+        misfits = np.square(residuals(self.data, ar, ma, given)).sum(axis=1)
+        chances = softmax((np.square(normals).sum(axis=1) - len(self.data) * np.log(misfits)) / 2)
+        # Each costs a fit, so they are thinned: evenly, in the order of how long a shock lasts.
+        order = np.argsort((1 + ma.sum(axis=1)) / (1 - ar.sum(axis=1)))
+        picks = order[np.searchsorted(chances[order].cumsum(), (np.arange(_KEPT) + 0.5) / _KEPT)]
+        kept, counts = np.unique(picks, return_counts=True)
+        fits = [Arma(self.data, self.method, each[:p], each[p:]) for each in points[kept]]
+        return fits, counts / _KEPT
 
     def _spread(self) -> Floats:
         """The square root of the Gauss-Newton covariance of ar and ma, kept finite on a ridge."""
