@@ -48,6 +48,15 @@ def run_demo() -> None:
                 "Annuity of 1 a year at 65, at 4%", _body(client.post("/v1/annuities", json=terms))
             )
 
+        report = Path("outlive-report.html").resolve()
+        try:
+            report.write_bytes(client.get(job["links"]["report"]).raise_for_status().content)
+        except OSError as error:
+            raise OutliveError(
+                f"{report} cannot be written ({error.strerror}). Run the demo in another folder."
+            ) from None
+        print(f"\nThe report, with its charts, is in {report}")
+
 
 def _show(label: str, band: dict[str, Any], index: int | None = None) -> None:
     (interval,) = band["intervals"]

@@ -38,7 +38,10 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     assert len(figures) == 10
     assert all(float(low) < float(mid) < float(high) for mid, low, high in figures)
     assert 81.5 < float(figures[0][0]) < 83  # Danish females reached 82 in 2012
-    assert [path.name for path in tmp_path.iterdir()] == ["site"]
+    report = tmp_path / "outlive-report.html"
+    assert output.endswith(f"{report}\n")
+    assert "{} (95% interval {} to {})".format(*figures[4]) in report.read_text()  # the annuity
+    assert set(tmp_path.iterdir()) == {report, tmp_path / "site"}
 
 
 def test_mistakes_get_a_sentence_and_no_traceback(tmp_path):

@@ -31,11 +31,13 @@ _ROUTES = {
             "life-table",
             "projected-table",
             "scenarios",
+            "report",
+            "charts",
         ),
     ),
-    "valuation": ("/v1/valuations", ("policies", "hedge")),
-    "analysis": ("/v1/analyses", ()),
-    "backtest": ("/v1/backtests", ("scores",)),
+    "valuation": ("/v1/valuations", ("policies", "hedge", "report", "charts")),
+    "analysis": ("/v1/analyses", ("report", "charts")),
+    "backtest": ("/v1/backtests", ("scores", "report", "charts")),
     "trial": ("/v1/jobs", ()),
 }
 
