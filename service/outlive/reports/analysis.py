@@ -39,7 +39,7 @@ def _unit_roots(found: UnitRootFindings) -> Parts:
     counts = {words(verdict): count for verdict, count in found.verdicts.items()}
     answer = (
         f"The verdicts on {len(found.series)} series are: "
-        f"{', '.join(f'{count} {verdict}' for verdict, count in counts.items())}. A series that is "
+        f"{', '.join(f'{verdict} for {count}' for verdict, count in counts.items())}. A series that is "
         "I(1) keeps every shock, so it is forecast by its yearly changes. A stationary one returns "
         "to its mean, and a trend-stationary one to its line."
     )
@@ -99,13 +99,13 @@ def _adequacy(found: AdequacyFindings) -> Parts:
     ]
     remedies = dict.fromkeys(remedy for each in every.values() for remedy in each.remedies)
     tests = [Section(f"The tests: {name}", _pairs(each)) for name, each in shown.items()]
-    return "Is Lee-Carter adequate", answer, [Section("What to try", list(remedies)), *tests]
+    return "Adequacy of Lee-Carter", answer, [Section("What to try", list(remedies)), *tests]
 
 
 def _pairs(found: Adequacy) -> list[Block]:
     rows = [
         [
-            "{} and {}".format(*pair.ages),
+            "{}\N{NO-BREAK SPACE}&\N{NO-BREAK SPACE}{}".format(*pair.ages),
             p_value(pair.older_on_younger.p_value),
             p_value(pair.younger_on_older.p_value),
             "yes" if pair.cointegrated else "no",

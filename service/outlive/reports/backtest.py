@@ -50,8 +50,8 @@ def _answer(backtest: Backtest, result: BacktestResult) -> Iterator[Block]:
     measure = f"{_LOSSES[loss]} of {words(quantity)}"
     yield result.summary.replace(f"{loss} of {quantity}", measure.replace("Mean", "mean"), 1)
     yield (
-        f"Each candidate was fitted to the data up to {spans(settings.origin_years)}, and its "
-        f"forecasts of up to {settings.horizon} years were compared with what then happened."
+        f"Each candidate was fitted to data up to each origin ({spans(settings.origin_years)}), "
+        f"and its forecasts of up to {settings.horizon} years were compared with the outcome."
     )
     yield Table(
         "Ranking",
@@ -74,7 +74,7 @@ def _pooled(backtest: Backtest, ranking: Sequence[Standing], quantity: Quantity)
     levels = [f"Inside the {percent(level)} interval" for level in backtest.settings.levels]
     return Table(
         "Over all cells (a positive bias is a forecast too high)",
-        ["Candidate", _LOSSES[loss], "Bias", "Error over that of no change", "CRPS", *levels],
+        ["Candidate", _LOSSES[loss], "Bias", "RMSE over that of no change", "CRPS", *levels],
         [
             [
                 each.candidate,

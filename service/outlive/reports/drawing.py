@@ -7,7 +7,7 @@ import textwrap
 import threading
 from typing import TYPE_CHECKING, Any, Literal
 
-from outlive.reports.plots import Plot
+from outlive.reports.plots import Bars, Plot
 from outlive.reports.wording import label
 
 if TYPE_CHECKING:
@@ -44,10 +44,13 @@ def drawn(title: str, plot: Plot, form: Format) -> bytes:
     # Slow to load, and most processes never draw.
     from matplotlib import rc_context
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     image = io.BytesIO()
     with _ONE_AT_A_TIME, rc_context(_STYLE):
         figure = Figure(layout="constrained")
+        if isinstance(plot, Bars):
+            figure.set_figheight(1.3 + 0.25 * len(plot.names) * len(plot.groups))
         figure.suptitle(textwrap.fill(label(title, 140), 50), x=0.01, ha="left", size=11)
         axes = figure.add_subplot(xlabel=plot.x_label, ylabel=plot.y_label)
         if legend := plot.draw(axes):
@@ -57,6 +60,8 @@ def drawn(title: str, plot: Plot, form: Format) -> bytes:
             figure.set_figheight(figure.get_figheight() + 0.2 * max(0, len(names) / columns - 3))
         _plain_ticks(axes.xaxis, whole=axes.dataLim.x0 % 1 == axes.dataLim.x1 % 1 == 0)
         _plain_ticks(axes.yaxis, whole=False)
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)  # or saving would draw everything twice
         figure.savefig(image, format=form, metadata={"Date": None} if form == "svg" else None)
     return image.getvalue()
 

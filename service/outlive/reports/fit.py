@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +12,8 @@ from outlive.data.surface import Surface
 from outlive.forecasting import views
 from outlive.forecasting.fit_report import FitReport
 from outlive.forecasting.projection import RateProjection
-from outlive.forecasting.single_ages import SingleAges
+from outlive.models.likelihoods import Likelihood
+from outlive.records import listing
 from outlive.reports.dynamics import choices_table
 from outlive.reports.outlook import RATE_UNIT, Subject, factor_charts, per_thousand
 from outlive.reports.page import Block, Code, Section, Table, spaced
@@ -33,14 +33,12 @@ def sections(subject: Subject) -> Iterator[Section]:
 def _goodness(subject: Subject, projection: RateProjection, fit: FitReport) -> Iterator[Block]:
     assert fit.residuals
     cells = np.array(fit.residuals.cells, float)
-    fitted_years = np.array(fit.years)[~np.isnan(cells).all(axis=0)]
-    years = spaced(fitted_years[fitted_years >= projection.model.trend_from].tolist(), 3)
     if isinstance(subject.data, Surface):
         yield subject.chart(
             "age-curves",
             "Observed and fitted rates",
             "Dots are the data, and lines the model. An age group is shown at its first age.",
-            partial(_age_curves, projection, subject.data, years),
+            partial(_age_curves, subject.data, fit, cells, projection.rate_model.distribution),
         )
     yield subject.chart(
         "residuals",
@@ -57,30 +55,38 @@ def _goodness(subject: Subject, projection: RateProjection, fit: FitReport) -> I
         "AIC": fit.aic,
         "BIC": fit.bic,
     }
-    known = {name: each for name, each in measures.items() if each is not None}
-    yield Table("Measures of fit", list(known), [list(known.values())])
+    yield Table("Measures of fit", [], [each for each in measures.items() if each[1] is not None])
     yield choices_table(fit.choices)
 
 
-def _age_curves(projection: RateProjection, data: Surface, years: list[int]) -> Lines:
-    ages = projection.single_ages.starts
-    observed = data.rates[np.isin(data.ages, ages)]
-    return Lines(
-        {str(year): (ages, per_thousand(_fitted(projection, year))) for year in years},
-        "Age",
-        RATE_UNIT,
-        dots={str(y): (ages, per_thousand(observed[:, y - data.years[0]])) for y in years},
-        log=True,
-    )
+def _age_curves(data: Surface, fit: FitReport, residuals: Floats, deaths: Likelihood) -> Lines:
+    lines: dict[str, Curve] = {}
+    dots: dict[str, Curve] = {}
+    for column in spaced(np.flatnonzero(~np.isnan(residuals).all(axis=0)).tolist(), 3):
+        year = fit.years[column]
+        observed = data.select((fit.ages[0], fit.ages[-1]), (year, year))
+        fitted = _fitted(observed, residuals[:, [column]], deaths)
+        lines[str(year)] = fit.ages, per_thousand(fitted[:, 0])
+        dots[str(year)] = fit.ages, per_thousand(observed.rates[:, 0])
+    return Lines(lines, "Age", RATE_UNIT, dots, log=True)
 
 
-def _fitted(projection: RateProjection, year: int) -> Floats:
-    """The model's own rates by interval: with no jump-off, and not spread over single ages."""
-    starts = projection.single_ages.starts
-    plain = SingleAges(starts, np.eye(len(starts)), np.zeros(len(starts)))
-    return replace(projection, single_ages=plain).modelled_in(
-        year, starts[0] + np.arange(len(starts))
-    )
+def _fitted(observed: Surface, residuals: Floats, deaths: Likelihood) -> Floats:
+    """The rates that leave these residuals, by bisection.
+
+    A projection keeps only what the future needs, which for some models is not the past's fit.
+    """
+    if observed.deaths is None:
+        return observed.rates * np.exp(-residuals)
+    cells = ~np.isnan(residuals)
+    counts = [each[cells] for each in observed.counts()]
+    logs, fitted = np.full(cells.sum(), -12.0), np.full(cells.shape, np.nan)
+    for step in 8 / 2.0 ** np.arange(24):
+        logs += step * np.sign(
+            deaths.by_cell(counts[0], counts[1], np.exp(logs))[1] - residuals[cells]
+        )
+    fitted[cells] = np.exp(logs)
+    return fitted
 
 
 def _parameters(subject: Subject, projection: RateProjection, fit: FitReport) -> Iterator[Block]:
@@ -94,7 +100,7 @@ def _parameters(subject: Subject, projection: RateProjection, fit: FitReport) ->
         yield subject.chart(
             f"parameter-{slug(family.replace('*', 'n'))}",
             f"{title} by age",
-            "As in the formula above.",
+            f"The model's estimates of {listing(lines)}.",
             partial(Lines, lines, "Age", title),
         )
     yield from factor_charts(subject, projection, "Fitted")

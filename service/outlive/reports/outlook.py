@@ -18,8 +18,8 @@ from outlive.reports.page import Block, Chart, Section, spaced
 from outlive.reports.plots import Fan, HeatMap, Plot
 from outlive.reports.wording import label, slug, words
 
-RATE_UNIT = "Deaths per 1,000 a year (log scale)"
-_MOST_FACTORS = 9
+RATE_UNIT = "Deaths per 1,000 (log scale)"
+_MOST_FACTORS = 12
 _PATH_YEARS = 30_000  # that a fan of life expectancy may cost; it is drawn through fewer years
 
 
@@ -126,7 +126,7 @@ def _smoothed(cells: Floats) -> Floats:
     )
     known = ~np.isnan(cells)
     sums, weights = left @ np.nan_to_num(cells) @ right, left @ known @ right
-    return np.divide(sums, weights, out=np.full(cells.shape, np.nan), where=known)
+    return np.asarray(sums / np.where(known, weights, np.nan))
 
 
 def factor_charts(subject: Subject, projection: Projection, past: str) -> Iterator[Block]:

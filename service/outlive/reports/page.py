@@ -102,7 +102,7 @@ class Page:
 def _repeat(run: Run) -> Section:
     facts = {
         "Job": run.id,
-        "Data, as dataset@version": listing(run.data, 50),
+        "Data and versions": listing(run.data, 50),
         "Seed": str(run.spec.get("seed", "")),
         "Outlive's version": run.engine_version,
     }

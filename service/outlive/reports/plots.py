@@ -52,14 +52,14 @@ class Fan:
         band, legend = self.band, Legend()
         if self.history:
             past = np.array(self.history.values, float)
-            legend += [(*axes.plot(self.history.years, past, color=_INK, **_DOTS), self.past)]
+            legend += [(axes.plot(self.history.years, past, color=_INK, **_DOTS)[0], self.past)]
         marker = "o" if len(band.years) == 1 else ""
         central = axes.plot(band.years, band.central, color=_BLUE, marker=marker)
-        legend += [(*central, "Central forecast")]
+        legend += [(central[0], "Central forecast")]
         wide = [each for each in band.intervals if not np.allclose(each.lower, each.upper, atol=0)]
         wide.sort(key=lambda each: -each.level)
         for each, depth in zip(wide, np.linspace(0.2, 0.5, len(wide) + 1), strict=False):
-            tint = 1 - depth * (1 - np.array([0, 0.447, 0.698]))
+            tint = 1 - depth * (1 - np.frombuffer(bytes.fromhex(_BLUE[1:]), np.uint8) / 255)
             area = axes.fill_between(band.years, each.lower, each.upper, color=tuple(tint))
             legend += [(area, f"{percent(each.level)} interval")]
         axes.set_yscale("log" if self.log else "linear")
@@ -84,12 +84,12 @@ class Lines:
         for (name, (x, y)), colour, dash in zip(self.lines.items(), cycle(COLOURS), cycle(_DASHES)):
             marker = "o" if len(y) <= 12 and not self.dots else ""
             line = axes.plot(x, np.array(y, float), color=colour, linestyle=dash, marker=marker)
-            legend += [(*line, name)]
+            legend += [(line[0], name)]
             if name in self.dots:
                 x, y = self.dots[name]
                 axes.plot(x, np.array(y, float), color=colour, alpha=0.7, **_DOTS)
         for name, level in self.rules.items():
-            legend += [(axes.axhline(level, color=_INK, linewidth=0.8, linestyle=":"), name)]
+            legend += [(axes.axhline(level, color=_INK, linewidth=1.3, linestyle=":"), name)]
         axes.set_yscale("log" if self.log else "linear")
         return legend
 
@@ -124,6 +124,9 @@ class HeatMap:
             interpolation="none",
         )
         axes.figure.colorbar(image, label=self.unit, extend="neither" if self.limit else "both")
+        for (row, column), value in np.ndenumerate(self.values) if self.values.size <= 25 else ():
+            ink = "white" if abs(value) > 0.6 * limit else "black"
+            axes.text(column, row, f"{value:.2f}", color=ink, ha="center", va="center", size=9)
         axes.set_facecolor("#bbbbbb")
         axes.grid(visible=False)
         axes.set_yticks(*_ticks(self.rows))
@@ -164,7 +167,7 @@ class Bars:
         axes.set_yticks(places, [label(name, 24) for name in self.names])
         axes.invert_yaxis()
         axes.grid(visible=False, axis="y")
-        return legend
+        return legend if len(legend) > 1 else []
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,8 @@ def words(identifier: str) -> str:
 
 
 def slug(text: str) -> str:
-    return "-".join(re.findall(r"[a-z0-9]+", text.lower()))
+    """With its case, as a model may have both `Kt` and `kt`."""
+    return "-".join(re.findall(r"[A-Za-z0-9]+", text))
 
 
 def label(text: str, most: int = 36) -> str:
