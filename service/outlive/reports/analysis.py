@@ -37,9 +37,9 @@ def _parts(found: Findings) -> Parts:
 @_parts.register
 def _unit_roots(found: UnitRootFindings) -> Parts:
     counts = {words(verdict): count for verdict, count in found.verdicts.items()}
+    tally = ", ".join(f"{verdict} for {count}" for verdict, count in counts.items())
     answer = (
-        f"The verdicts on {len(found.series)} series are: "
-        f"{', '.join(f'{verdict} for {count}' for verdict, count in counts.items())}. A series that is "
+        f"Of {len(found.series)} series, the verdict is {tally}. A series that is "
         "I(1) keeps every shock, so it is forecast by its yearly changes. A stationary one returns "
         "to its mean, and a trend-stationary one to its line."
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import textwrap
 import threading
+import warnings
 from typing import TYPE_CHECKING, Any, Literal
 
 from outlive.reports.plots import Bars, Plot
@@ -38,6 +39,9 @@ _STYLE: dict[Any, Any] = {
 }
 _LEGEND_WIDTH = 64  # in characters
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's style and fonts are shared by all threads
+
+# A name in a script that the bundled font lacks would fill the log, though its SVG is right.
+warnings.filterwarnings("ignore", "Glyph .* missing from font", module=__name__)
 
 
 def drawn(title: str, plot: Plot, form: Format) -> bytes:

@@ -53,14 +53,14 @@ class Fan:
         if self.history:
             past = np.array(self.history.values, float)
             legend += [(axes.plot(self.history.years, past, color=_INK, **_DOTS)[0], self.past)]
-        marker = "o" if len(band.years) == 1 else ""
+        marker, edge = ("o", 6) if len(band.years) == 1 else ("", 0)  # one year has no area
         central = axes.plot(band.years, band.central, color=_BLUE, marker=marker)
         legend += [(central[0], "Central forecast")]
         wide = [each for each in band.intervals if not np.allclose(each.lower, each.upper, atol=0)]
         wide.sort(key=lambda each: -each.level)
         for each, depth in zip(wide, np.linspace(0.2, 0.5, len(wide) + 1), strict=False):
             tint = 1 - depth * (1 - np.frombuffer(bytes.fromhex(_BLUE[1:]), np.uint8) / 255)
-            area = axes.fill_between(band.years, each.lower, each.upper, color=tuple(tint))
+            area = axes.fill_between(band.years, each.lower, each.upper, color=tuple(tint), lw=edge)
             legend += [(area, f"{percent(each.level)} interval")]
         axes.set_yscale("log" if self.log else "linear")
         return legend
