@@ -29,7 +29,7 @@ _MOST_VALUES = 10_000_000  # quotes times paths
 
 class AnnuityRequest(QuoteRequest):
     forecast: str | None = Field(None, max_length=100)
-    """A forecast's id, or `schedule:NAME`. Without one, each life needs a table."""
+    """A forecast's id, `latest` or `schedule:NAME`. Without one, each life needs a table."""
 
 
 class AnnuityQuote(Quote):

@@ -52,7 +52,10 @@ class DataQuery(VersionQuery):
 def put_dataset(
     tenant: Tenant, service: ServiceDep, name: Name, body: UploadBody, response: Response
 ) -> DatasetVersion | DryRun:
-    """Store files, JSON or a derivation as a new immutable version, unless nothing has changed."""
+    """Store a new immutable version, unless nothing has changed.
+
+    Send files, cells as JSON, a derivation from another dataset, or the name of the bundled sample.
+    """
     return _store(service, tenant, name, body, response, merge=False)
 
 

@@ -1,44 +1,16 @@
-"""The examples in openapi.json. A test runs them all, in order."""
+"""The examples in openapi.json. A test sends them all as they stand, in the order of /docs."""
 
 from typing import Any
 
-JOB_ID = "065a3c1f9b2e407d5c8e1a6b4f0d2e93"
+from outlive.store.jobs import LATEST
+
 DATASET = "example"
 POPULATION = f"{DATASET}/female"
 
-# Danish females, summed from the bundled sample.
-DATASET_BODY: dict[str, Any] = {
-    "populations": {
-        "female": {
-            "ages": [60, 65, 70, 75, 80, 85, 90, 95],
-            "years": [2003, 2004, 2005, 2006, 2007, 2008, 2009, 2010, 2011, 2012],
-            "open_age": True,
-            "deaths": [
-                [1321, 1366, 1453, 1504, 1589, 1534, 1525, 1453, 1347, 1263],
-                [1858, 1787, 1720, 1801, 1738, 1815, 1902, 1914, 1866, 2016],
-                [2760, 2612, 2516, 2488, 2469, 2368, 2338, 2357, 2301, 2305],
-                [3772, 3621, 3551, 3560, 3419, 3358, 3385, 3329, 3171, 3119],
-                [5235, 5012, 4897, 4747, 4851, 4499, 4517, 4411, 4168, 4300],
-                [5365, 5011, 5094, 5392, 5605, 5274, 5476, 5403, 4986, 4762],
-                [4274, 4101, 4139, 4061, 4087, 4098, 4037, 4040, 4141, 4134],
-                [1793, 1812, 1954, 1958, 2011, 2106, 2170, 2193, 2212, 2201],
-            ],
-            "exposures": [
-                [147648, 156072, 165940, 176244, 184627, 188605, 188334, 185299, 180257, 174814],
-                [120920, 123667, 126485, 129678, 133916, 140038, 148137, 157616, 167593, 175856],
-                [103318, 103205, 103914, 105249, 107429, 110357, 113303, 116257, 119588, 123896],
-                [92793, 91296, 89959, 88990, 88550, 88317, 88501, 89476, 91073, 93480],
-                [74454, 75053, 74805, 73542, 72508, 71777, 70857, 69914, 69337, 69188],
-                [44820, 44649, 45542, 47120, 47730, 48077, 48692, 48597, 48077, 47955],
-                [20448, 20648, 20739, 20758, 20853, 20926, 20988, 21601, 22567, 23123],
-                [5273, 5581, 5860, 6094, 6302, 6515, 6672, 6750, 6852, 7027],
-            ],
-        }
-    }
-}
+DATASET_BODY: dict[str, Any] = {"sample": "denmark"}
 
 REVISION_BODY: dict[str, Any] = {
-    "populations": {"female": {"ages": [60], "years": [2012], "deaths": [[1266]]}}
+    "populations": {"female": {"ages": [60], "years": [2012], "deaths": [[215]]}}
 }
 
 FORECAST_BODIES: dict[str, Any] = {
@@ -60,7 +32,8 @@ BACKTEST_BODIES: dict[str, Any] = {
         "summary": "The default against Lee-Carter, from two origins",
         "value": {
             "populations": [POPULATION],
-            "candidates": [{}, {"model": {"type": "lee_carter"}}],
+            "ages": [60, 89],
+            "candidates": [{"paths": 200}, {"model": {"type": "lee_carter"}, "paths": 200}],
             "origins": [2008, 2010],
             "horizon": 2,
         },
@@ -69,9 +42,9 @@ BACKTEST_BODIES: dict[str, Any] = {
 
 ANNUITY_BODIES: dict[str, Any] = {
     "forecast": {
-        "summary": "Monthly for life, on a forecast (put in its id)",
+        "summary": "Monthly for life, on the latest forecast",
         "value": {
-            "forecast": JOB_ID,
+            "forecast": LATEST,
             "life": {"population": POPULATION, "age": 65},
             "interest": 0.04,
             "frequency": 12,
@@ -114,7 +87,7 @@ INSTRUMENT_BODIES: dict[str, Any] = {
     "survivor_bond": {
         "summary": "A bond of the EIB/BNP kind",
         "value": {
-            "forecast": JOB_ID,
+            "forecast": LATEST,
             "interest": 0.04,
             "instrument": _SWAP | {"type": "survivor_bond", "coupon": 50},
         },
@@ -122,7 +95,7 @@ INSTRUMENT_BODIES: dict[str, Any] = {
     "swap": {
         "summary": "The fair fixed leg of a swap, with a price of risk",
         "value": {
-            "forecast": JOB_ID,
+            "forecast": LATEST,
             "interest": 0.04,
             "instrument": _SWAP,
             "risk": {"price_of_risk": 0.2},
@@ -131,7 +104,7 @@ INSTRUMENT_BODIES: dict[str, Any] = {
 }
 
 VALUATION_BODY: dict[str, Any] = {
-    "forecast": JOB_ID,
+    "forecast": LATEST,
     "interest": 0.04,
     "defaults": {"frequency": 12},
     "policies": [
@@ -165,7 +138,7 @@ WEBHOOK_BODIES: dict[str, Any] = {
 
 ANALYSIS_BODIES: dict[str, Any] = {
     "cointegration": {
-        "summary": "Johansen's tests on the log rates of two age groups",
+        "summary": "Johansen's tests on the log rates of two ages",
         "value": {
             "type": "cointegration",
             "populations": [POPULATION],

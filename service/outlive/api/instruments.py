@@ -16,7 +16,7 @@ router = APIRouter(prefix="/v1/instruments", tags=["prices"])
 
 class InstrumentRequest(PriceRequest):
     forecast: str = Field(max_length=100)
-    """A forecast's id, or `schedule:NAME`."""
+    """A forecast's id, `latest` or `schedule:NAME`."""
 
 
 class InstrumentPrice(Price):

@@ -9,14 +9,21 @@ from typing import Annotated, Any
 from fastapi import Path
 from fastapi.concurrency import run_in_threadpool
 
-from outlive.api import examples
 from outlive.api.service import Service
+from outlive.errors import InvalidInputError
 from outlive.problems import Problem
 from outlive.records import Note, Record
 from outlive.store import deletion, jobs
-from outlive.store.jobs import Status, StoredJob
+from outlive.store.jobs import LATEST, Status, StoredJob
 
-JobId = Annotated[str, Path(description="The job's id.", examples=[examples.JOB_ID])]
+JobId = Annotated[
+    str,
+    Path(
+        description="The job's id, or `latest`: the newest of this kind that has succeeded, or "
+        "under /v1/jobs the newest of any kind and status.",
+        examples=[LATEST],
+    ),
+]
 
 # Each kind of job's collection, and the views below one that has succeeded.
 _ROUTES = {
@@ -81,12 +88,21 @@ def shown(job: StoredJob) -> dict[str, Any]:
 
 def read(service: Service, tenant: str, job_id: str, kind: str | None = None) -> StoredJob:
     with service.engine.connect() as connection:
-        return jobs.get(connection, tenant, job_id, kind)
+        return jobs.named(connection, tenant, job_id, kind)
+
+
+def exact(job_id: str) -> str:
+    """For what cannot be undone, as `latest` may have moved since the caller looked."""
+    if job_id == LATEST:
+        raise InvalidInputError(
+            "This cannot be undone, so `latest` is not taken. Give the job's own id.", "id"
+        )
+    return job_id
 
 
 def remove(service: Service, tenant: str, job_id: str, kind: str) -> None:
     with service.engine.begin() as connection:
-        deletion.job(connection, jobs.get(connection, tenant, job_id, kind))
+        deletion.job(connection, jobs.get(connection, tenant, exact(job_id), kind))
 
 
 async def watch(service: Service, job: StoredJob, seconds: float) -> AsyncIterator[StoredJob]:

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, Query
 from fastapi.sse import EventSourceResponse
 from pydantic import Field
 
-from outlive.api.job_views import Job, JobId, read, shown, watch
+from outlive.api.job_views import Job, JobId, exact, read, shown, watch
 from outlive.api.paging import Page, PageQuery, page
 from outlive.api.service import Service, ServiceDep, Tenant
 from outlive.store import jobs
@@ -55,9 +55,12 @@ def get_job(job: Found) -> Job:
 
 @router.post("/{id}/cancel")
 def cancel_job(tenant: Tenant, service: ServiceDep, id: JobId) -> Job:
-    """Stop a queued or running job. One that has succeeded or failed gives 409."""
+    """Stop a queued or running job. One that has succeeded or failed gives 409.
+
+    To try it, submit a job without `Prefer`, and take its id from `GET /v1/jobs/latest`.
+    """
     with service.engine.begin() as connection:
-        return Job(**shown(jobs.cancel(connection, tenant, id)))
+        return Job(**shown(jobs.cancel(connection, tenant, exact(id))))
 
 
 @router.get("/{id}/events", response_class=EventSourceResponse)

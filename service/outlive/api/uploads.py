@@ -48,7 +48,7 @@ async def _body(request: Request, options: Annotated[UploadQuery, Query()]) -> B
         if not isinstance(body, bytes):
             return read_files(body, options, naming)
         sent = bodies.validated(body, DatasetDocument)
-        return sent.derive or sent.upload()
+        return sent.derive or sent.upload(naming)
 
     return Body(read, options.dry_run)
 

@@ -129,7 +129,7 @@ def get_policy_values(
 ) -> Response:
     """Each policy's value, in the order sent. The CSV has them all, on one page."""
     with service.engine.connect() as connection:
-        job = jobs.get(connection, tenant, id, KIND)
+        job = jobs.named(connection, tenant, id, KIND)
         header, stored = unpack(jobs.artifact(connection, job, valuations.VALUES))
     lines, names = stored["lines"], list(PolicyValue.model_fields)
 
@@ -160,7 +160,7 @@ def hedge_valuation(
 ) -> Hedge:
     """The holdings of these instruments that take most variance out of the book."""
     with service.engine.connect() as connection:
-        job = jobs.get(connection, tenant, id, KIND)
+        job = jobs.named(connection, tenant, id, KIND)
         totals = unpack(jobs.artifact(connection, job, valuations.TOTALS))[1]["totals"]
     spec, result = (
         ValuationSpec.model_validate(job.spec),

@@ -1,7 +1,7 @@
 """A dataset sent as JSON."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -9,7 +9,10 @@ from pydantic import AfterValidator, Field, model_validator
 from outlive.data.derivation import Derivation
 from outlive.data.grid import MOST_POPULATIONS, MOST_YEARS, Grid, Upload
 from outlive.data.names import population_name
+from outlive.data.reading.files import read_files
 from outlive.data.reading.labels import OLDEST_AGE
+from outlive.data.reading.naming import Naming
+from outlive.data.sample import sample_csv
 from outlive.errors import InvalidInputError
 from outlive.records import Options
 
@@ -104,14 +107,21 @@ class DatasetDocument(Options):
     series: dict[str, SeriesDocument] = Field({}, max_length=MOST_POPULATIONS)
     derive: Derivation | None = None
     """In place of data, how to make them from another dataset."""
+    sample: Literal["denmark"] | None = None
+    """In place of data, the bundled ones: Danish `female` and `male`, ages 0 to 99+, 1974-2012."""
 
     @model_validator(mode="after")
-    def _data_or_derivation(self) -> Self:
+    def _one_source(self) -> Self:
         if self.derive and (self.populations or self.series):
             raise ValueError("`derive` takes the place of data; send one or the other")
+        if self.sample and (self.populations or self.series or self.derive):
+            raise ValueError("`sample` takes the place of data; send it alone")
         return self
 
-    def upload(self) -> Upload:
+    def upload(self, earlier: Naming | None = None) -> Upload:
+        """`earlier` is the naming of the dataset's last version, if it has one."""
+        if self.sample:
+            return read_files({"table": sample_csv()}, earlier=earlier)
         grids: dict[str, dict[str, Grid]] = {}
         documents: list[tuple[str, SurfaceDocument | SeriesDocument]]
         documents = [*self.populations.items(), *self.series.items()]

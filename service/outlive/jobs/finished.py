@@ -37,11 +37,11 @@ class FinishedForecast:
     def find(
         cls, engine: Engine, cache: ProjectionCache, tenant: str, job_id: str
     ) -> "FinishedForecast":
-        """By its id, or as `schedule:NAME` for that schedule's published run."""
+        """By its id, as `latest`, or as `schedule:NAME` for that schedule's published run."""
         with engine.connect() as connection:
             named = re.fullmatch(f"schedule:({DATASET_NAME})", job_id)
             run = schedules.published_run(connection, tenant, named[1]) if named else None
-            job = jobs.get(connection, tenant, str(run.forecast) if run else job_id, KIND)
+            job = jobs.named(connection, tenant, str(run.forecast) if run else job_id, KIND)
         job.require_success()
         return cls(
             engine,

@@ -43,7 +43,7 @@ class OneYear(Options):
 
 class ValuationSpec(Assumptions, Defaults):
     forecast: str | None = Field(None, max_length=100)
-    """A forecast's id, or `schedule:NAME`. Without one, every life needs a table."""
+    """A forecast's id, `latest` or `schedule:NAME`. Without one, every life needs a table."""
     bad_rows: Literal["refuse", "skip"] = "refuse"
     """Whether a bad row stops the valuation, or is left out and listed in the result."""
     tail_levels: tuple[Annotated[float, Field(ge=0.5, lt=1)], ...] = Field(

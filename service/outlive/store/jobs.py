@@ -19,6 +19,7 @@ from outlive.store.tables import artifacts, jobs, uses
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
 ID_PATTERN = "[0-9a-f]{32}"
+LATEST = "latest"
 
 
 class StoredJob(Record):
@@ -169,6 +170,17 @@ def get(connection: Connection, tenant: str, job_id: str, kind: str | None = Non
         )
     require_readable(row["format"])
     return StoredJob(**row)
+
+
+def named(connection: Connection, tenant: str, name: str, kind: str | None = None) -> StoredJob:
+    """By its id, or as `latest`: the newest success of this kind, or with no kind the newest."""
+    if name != LATEST:
+        return get(connection, tenant, name, kind)
+    newest = newest_first(connection, tenant, None, 1, kind, "succeeded" if kind else None)
+    if not newest:
+        lack = f"No {kind} has succeeded" if kind else "There is no job"
+        raise NotFoundError(f"{lack} yet, so `latest` names nothing. Submit one, and wait for it.")
+    return get(connection, tenant, newest[0].id, kind)
 
 
 def newest_first(
