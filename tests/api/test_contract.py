@@ -17,73 +17,93 @@ from tests.support.shared import ROOT
 from tests.support.simulated import denmark, run
 
 DOCUMENT = json.loads((ROOT / "openapi.json").read_text())
-OPERATIONS = [
+_LISTED = [
     (method, path, operation)
     for path, methods in DOCUMENT["paths"].items()
     for method, operation in methods.items()
 ]
-KEEPING = [each for each in OPERATIONS if each[0] != "delete"]
+_TAGS = [operation["tags"] for *_, operation in _LISTED]
+OPERATIONS = sorted(_LISTED, key=lambda each: _TAGS.index(each[2]["tags"]))  # as /docs has them
+DESTRUCTIVE = [each for each in OPERATIONS if each[0] == "delete" or each[1].endswith("/cancel")]
+KEEPING = [each for each in OPERATIONS if each not in DESTRUCTIVE]
 
 
-def example_requests(path, operation, job_id):
+def example_requests(path, operation, **blanks):
     """Keyword arguments for httpx, from the examples in the document."""
-    given = {"path": {}, "query": {}, "header": {}}
+    given = {"path": blanks, "query": {}, "header": {}}
     for parameter in operation.get("parameters", []):
-        if found := parameter["schema"].get("examples"):
-            given[parameter["in"]][parameter["name"]] = found[0]
+        if (example := parameter.get("example")) is not None:
+            joined = ",".join(map(str, example)) if parameter.get("explode") is False else example
+            given[parameter["in"]][parameter["name"]] = joined
     content = operation.get("requestBody", {}).get("content", {}).get("application/json")
     bodies = [None]
     if content:
         bodies = [each["value"] for each in content.get("examples", {}).values()] or [
             content["example"]
         ]
+    url = path.format(**given["path"])
     for each in bodies:
-        request = {"url": path.format(**given["path"]), "params": given["query"], "json": each}
-        yield json.loads(json.dumps(request).replace(examples.JOB_ID, job_id)) | {
-            "headers": given["header"]
-        }
+        yield {"url": url, "params": given["query"], "json": each, "headers": given["header"]}
+
+
+def destructive_request(client, path, operation):
+    """With its blank filled in, as a reader would."""
+    blanks = {"name": examples.DATASET}
+    if "{id}" in path:
+        blanks["id"] = client.ok(f"{path.partition('{')[0]}latest")["id"]
+    return next(example_requests(path, operation, **blanks))
 
 
 def test_the_committed_document_is_current():
     assert create_app(Settings()).openapi() == DOCUMENT, "run `make openapi`"
 
 
-def walk(client, operations):
-    """Each operation's examples in turn, with the ids that earlier ones made, and the answers."""
-    ids = {}  # of the latest job of each collection
-    for method, path, operation in operations:
-        collection = path.split("/")[:3][-1]
-        target = ids.get(collection, ids.get("forecasts", ""))
-        if path.endswith("/cancel"):
-            target = client.submit(examples.POPULATION, paths=100_000).json()["id"]
-        for request in example_requests(path, operation, target):
-            if (method, collection) == ("delete", "datasets"):  # the examples' is in use
-                request["url"] = "/v1/datasets/spare"
-                client.put(request["url"], json=examples.DATASET_BODY)
+def walk(client):
+    """Each example that is filled in, unchanged and from top to bottom, and its answer."""
+    for method, path, operation in KEEPING:
+        for request in example_requests(path, operation):
             yield method, path, operation, request, (response := client.request(method, **request))
             if "202" in operation["responses"] and "schedules" not in path:
                 assert response.json()["status"] == "succeeded"
-                ids[collection] = response.json()["id"]
 
 
 def test_every_operation_has_a_description_and_an_example_that_works(client):
-    # What is made last is deleted first.
-    deletions = [each for each in reversed(OPERATIONS) if each[0] == "delete"]
-    for method, path, operation, _, response in walk(client, [*KEEPING, *deletions]):
-        assert operation["description"]
+    assert all(operation["description"] for *_, operation in OPERATIONS)
+    for method, path, operation, _, response in walk(client):
         assert response.is_success, (method, path, response.text)
-        described = operation["responses"][str(response.status_code)]
-        if method != "delete":
-            kind = response.headers["content-type"].partition(";")[0]
-            content = described["content"][kind]
-            if kind == "application/json":
-                jsonschema.validate(response.json(), content["schema"] | DOCUMENT)
+        kind = response.headers["content-type"].partition(";")[0]
+        content = operation["responses"][str(response.status_code)]["content"][kind]
+        if kind == "application/json":
+            jsonschema.validate(response.json(), content["schema"] | DOCUMENT)
+
+    # What is made last is deleted first. A job's collection is emptied, to free what it uses.
+    for method, path, operation in reversed(DESTRUCTIVE):
+        if path.endswith("/cancel"):
+            client.submit(examples.POPULATION, paths=100_000)
+            urls = [destructive_request(client, path, operation)["url"]]
+        elif "{id}" in path:
+            urls = [job["links"]["self"] for job in client.ok(path.removesuffix("/{id}"))["items"]]
+        else:
+            urls = [path.format(name=examples.DATASET)]
+        assert urls
+        for url in urls:
+            response = client.request(method, url)
+            assert response.is_success, (method, path, response.text)
+            assert str(response.status_code) in operation["responses"]
+
+
+def test_what_cannot_be_undone_is_left_blank_and_refuses_latest(client):
+    for method, path, operation in DESTRUCTIVE:
+        assert not any("example" in each for each in operation["parameters"])
+        if "{id}" in path:
+            assert "`latest` is refused" in operation["parameters"][0]["description"]
+            assert "own id" in problem(client.request(method, path.format(id="latest")))
 
 
 def test_every_route_but_health_wants_a_key(production):
     with production.client() as nobody, production.client("olk_wrong") as stranger:
         for method, path, operation in OPERATIONS:
-            request = next(example_requests(path, operation, examples.JOB_ID))
+            request = next(example_requests(path, operation, id="0" * 32, name=examples.DATASET))
             for client in (nobody, stranger):
                 response = client.request(method, **request)
                 if path.startswith("/health"):
@@ -102,15 +122,16 @@ def test_another_tenant_sees_nothing_and_a_read_only_key_changes_nothing(service
         service.new_tenant() as other,
     ):
         made, quoting = [], []
-        for method, path, _, request, _ in walk(owner, KEEPING):
+        for method, path, _, request, _ in walk(owner):
             if "table" not in (request["json"] or {}).get("life", {}):  # that one names nothing
                 made.append((method, path, request))
-        deletable = {path for method, path, _ in OPERATIONS if method == "delete"}
-        made += [
-            ("delete", path, {"url": r["url"]})
-            for m, path, r in made
-            if m == "get" and path in deletable
-        ]
+        # The same by the owner's real ids, since another tenant's `latest` is its own.
+        for method, path, request in made.copy():
+            if "latest" in (text := json.dumps(request)):
+                collection = path.partition("/{id}")[0] if "{id}" in path else "/v1/forecasts"
+                real = owner.ok(f"{collection}/latest")["id"]
+                made.append((method, path, json.loads(text.replace("latest", real))))
+        made += [(m, path, destructive_request(owner, path, each)) for m, path, each in DESTRUCTIVE]
         assert {each[:2] for each in made} == {each[:2] for each in OPERATIONS}
         for method, path, request in made:
             if (response := reader.request(method, **request)).is_success:

@@ -18,9 +18,9 @@ def test_schemathesis_finds_nothing(tmp_path):
     with deployment.production(tmp_path) as service, service.new_tenant() as client:
         body(client.put(f"/v1/datasets/{examples.DATASET}", json=examples.DATASET_BODY), 201)
         forecast = client.forecast(examples.POPULATION, paths=30, horizon=30)["id"]
-        book = examples.VALUATION_BODY | {"forecast": forecast}
+        waited = {"Prefer": "wait=200"}
         valuation = body(
-            client.post("/v1/valuations", json=book, headers={"Prefer": "wait=200"}), 201
+            client.post("/v1/valuations", json=examples.VALUATION_BODY, headers=waited), 201
         )["id"]
         # With no worker, no made-up job runs, and no made-up webhook is ever sent.
         service.kill("worker")
@@ -31,7 +31,7 @@ def test_schemathesis_finds_nothing(tmp_path):
             for operation in operations.values():
                 for parameter in operation.get("parameters", []):
                     if parameter["name"] == "prefer":  # and no waiting for a worker
-                        parameter["schema"]["examples"] = ["wait=0"]
+                        parameter["example"] = "wait=0"
                     if parameter["name"] == "id":
                         parameter["schema"] = {
                             "enum": [valuation if "valuations" in path else forecast]
@@ -40,9 +40,7 @@ def test_schemathesis_finds_nothing(tmp_path):
             document["components"]["schemas"][name]["properties"]["forecast"] = {
                 "enum": [forecast, None]
             }
-        (tmp_path / "openapi.json").write_text(
-            json.dumps(document).replace(examples.JOB_ID, forecast)
-        )
+        (tmp_path / "openapi.json").write_text(json.dumps(document))
 
         arguments = {
             "url": service.url,

@@ -2,9 +2,11 @@
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
+from functools import cache
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
 
 from outlive import __version__
 from outlive.api import (
@@ -17,11 +19,13 @@ from outlive.api import (
     exports,
     forecast_views,
     forecasts,
+    front,
     health,
     instruments,
     jobs,
     models,
     observation,
+    openapi,
     reports,
     schedules,
     valuations,
@@ -29,19 +33,21 @@ from outlive.api import (
 )
 from outlive.api.rate_limit import RateLimit
 from outlive.api.service import Service
-from outlive.data.document import DatasetDocument
 from outlive.jobs.broker import Broker
 from outlive.problems import Problem
 from outlive.settings import Settings
 from outlive.store.cache import ProjectionCache
 from outlive.store.database import connect
 
-_DESCRIPTION = """\
-Upload deaths and exposures, forecast mortality with intervals, and price on the paths.
+_DESCRIPTION = f"""\
+{front.SUMMARY}
+
+**The examples run as they stand, from top to bottom.** Open a route and press *Execute*. The first
+stores the bundled Danish data as `example`, and `latest` stands for the newest job's id. Routes
+that delete or cancel are left blank. If the service needs a key, give it to *Authorize* first.
 
 A range is `[first, last]`, inclusive. A matrix is `[age][year]`. An age names the start of its
-interval. Unknown fields are refused, and errors are RFC 9457 problem details. The examples run in
-order: store the dataset `example`, forecast it, and then use that forecast's id.
+interval. Unknown fields are refused, and errors are RFC 9457 problem details.
 """
 _REQUEST_MB = 2  # for any body but a dataset's or a book's
 
@@ -69,13 +75,13 @@ def create_app(
             yield
         service.engine.dispose()
 
-    app = _Api(
+    app = FastAPIOffline(
         title="Outlive",
         version=__version__,
         description=_DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
-        separate_input_output_schemas=False,
+        swagger_ui_parameters={"tryItOutEnabled": True, "defaultModelsExpandDepth": 0},
         generate_unique_id_function=lambda route: route.name,
         responses={"4XX": _problem("The request is refused."), "5XX": _problem("Try again later.")},
     )
@@ -83,6 +89,7 @@ def create_app(
     app.add_middleware(errors.BodyLimit, upload_mb=settings.max_upload_mb, other_mb=_REQUEST_MB)
     app.add_middleware(observation.Observed)
     for module in (
+        front,
         datasets,
         models,
         forecasts,
@@ -102,20 +109,11 @@ def create_app(
         health,
     ):
         app.include_router(module.router)
+    generate = app.openapi
+    app.openapi = cache(lambda: openapi.mended(generate()))  # type: ignore[method-assign]
     return app
 
 
 def _problem(description: str) -> dict[str, Any]:
     schema = {"$ref": f"#/components/schemas/{Problem.__name__}"}
     return {"description": description, "content": {errors.MEDIA_TYPE: {"schema": schema}}}
-
-
-class _Api(FastAPI):
-    def openapi(self) -> dict[str, Any]:
-        """With the schemas of the bodies that no route declares as a parameter."""
-        document = super().openapi()
-        for model in (DatasetDocument, valuations.ValuationRequest):
-            schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
-            for name, each in {**schema.pop("$defs"), model.__name__: schema}.items():
-                document["components"]["schemas"].setdefault(name, each)
-        return document

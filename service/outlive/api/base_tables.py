@@ -25,7 +25,9 @@ _PARTS = {"table": "Probabilities of death by single age, as CSV, a workbook or 
     "/{name}",
     status_code=201,
     responses={200: {"description": "It is the latest version already.", "model": TableVersion}},
-    openapi_extra=bodies.described(Table, examples.TABLE_BODY, _PARTS),
+    openapi_extra=bodies.described(
+        Table, examples.TABLE_BODY, "TableFiles", _PARTS, required=_PARTS
+    ),
 )
 async def put_table(
     tenant: Tenant,

@@ -19,17 +19,22 @@ Name = TypeVar("Name", bound=str)
 
 
 def described(
-    model: type[BaseModel], example: dict[str, Any], parts: Mapping[Name, str]
+    model: type[BaseModel],
+    example: dict[str, Any],
+    form: str,
+    parts: Mapping[Name, str],
+    required: Collection[Name] = (),
 ) -> dict[str, Any]:
-    """For OpenAPI. The application adds the model's schema to the document."""
+    """For OpenAPI, where `form` names the parts' schema. `openapi.mended` adds the model's."""
     files = {
         part: {"type": "string", "format": "binary", "description": text}
         for part, text in parts.items()
     }
     document = {"$ref": f"#/components/schemas/{model.__name__}"}
+    schema = {"title": form, "type": "object", "properties": files, "required": [*required]}
     content = {
         "application/json": {"schema": document, "example": example},
-        "multipart/form-data": {"schema": {"type": "object", "properties": files}},
+        "multipart/form-data": {"schema": schema},
     }
     return {"requestBody": {"required": True, "content": content}}
 

@@ -36,7 +36,8 @@ class TableQuery(CellsQuery):
 
 
 def _also(*kinds: str) -> dict[int | str, dict[str, object]]:
-    return {200: {"content": {kind: {"schema": {"type": "string"}} for kind in kinds}}}
+    text, binary = {"type": "string"}, {"type": "string", "format": "binary"}
+    return {200: {"content": {k: {"schema": binary if k == _NPY else text} for k in kinds}}}
 
 
 @router.get("/scenarios", response_class=StreamingResponse, responses=_also(_NDJSON, CSV, _NPY))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import Path
-from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
+from pydantic import AfterValidator, Field, TypeAdapter, ValidationError, WithJsonSchema
 
 from outlive.api import examples
 from outlive.data.names import DATASET_NAME
@@ -39,7 +39,15 @@ def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
     return AfterValidator(check)
 
 
-RangeText = Annotated[str, _checked_by(to_range)]
+def _shown_as_list(of: str, most: int) -> WithJsonSchema:
+    """Text with commas is how OpenAPI sends a list that is not exploded."""
+    return WithJsonSchema(
+        {"type": "array", "items": {"type": of}, "minItems": 1, "maxItems": most, "explode": False}
+    )
+
+
+RangeText = Annotated[str, _checked_by(to_range), _shown_as_list("integer", 2)]
+LevelsText = Annotated[str, _checked_by(to_levels), _shown_as_list("number", 10)]
 
 
 Name = Annotated[
@@ -63,15 +71,15 @@ class PopulationQuery(Options):
 
 
 class LevelsQuery(Options):
-    levels: Annotated[str, _checked_by(to_levels)] | None = Field(None, examples=["0.8,0.95"])
+    levels: LevelsText | None = Field(None, examples=[[0.8, 0.95]])
     """The intervals' levels, separated by commas. By default the forecast's."""
 
 
 class YearsQuery(PopulationQuery):
-    years: RangeText | None = Field(None, examples=["2020,2030"])
+    years: RangeText | None = Field(None, examples=[[2020, 2030]])
     """First and last year. By default every forecast year."""
 
 
 class CellsQuery(YearsQuery):
-    ages: RangeText | None = Field(None, examples=["65,120"])
+    ages: RangeText | None = Field(None, examples=[[65, 70]])
     """First and last single age, up to 120. By default the fitted ages."""

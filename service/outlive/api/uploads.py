@@ -38,7 +38,7 @@ assert set(PARTS) == set(get_args(Part))
 
 
 def request_body(example: dict[str, Any]) -> dict[str, Any]:
-    return bodies.described(DatasetDocument, example, PARTS)
+    return bodies.described(DatasetDocument, example, "DatasetFiles", PARTS)
 
 
 async def _body(request: Request, options: Annotated[UploadQuery, Query()]) -> Body:

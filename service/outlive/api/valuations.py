@@ -1,10 +1,10 @@
 """Routes that submit and show valuations of a book, and that hedge one."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Body, Query, Request, Response
-from pydantic import Field
+from pydantic import Field, SkipValidation
 
 from outlive.api import bodies, examples
 from outlive.api.formats import ALSO_CSV, WantsCsv, answer
@@ -17,7 +17,9 @@ from outlive.errors import about
 from outlive.jobs import valuations
 from outlive.jobs.pricing_sources import Sources
 from outlive.jobs.valuations import KIND, ValuationResult, ValuationSpec
+from outlive.pricing.basis import Life
 from outlive.pricing.hedges import Hedge, hedge
+from outlive.pricing.policies import BookPolicy
 from outlive.pricing.policy_files import PolicyFileOptions, Row, read_policies
 from outlive.pricing.prices import AnyInstrument
 from outlive.records import Note, Options, Record
@@ -32,9 +34,20 @@ _PARTS = {
 }
 
 
+class PolicyLife(Life):
+    sex: Literal["female", "male"] | None = None
+    """It chooses the life's population, or its fields in `by_sex`."""
+
+
+class PolicyRow(BookPolicy):
+    life: PolicyLife
+    second_life: PolicyLife | None = None
+
+
 class ValuationRequest(ValuationSpec):
-    policies: list[Any]
-    """Each has the terms and lives of a quote, and may have an `id`. A life may have a `sex`."""
+    # Only described here: each row is checked once its defaults are in, and may be skipped.
+    policies: list[SkipValidation[PolicyRow]]
+    """What a policy leaves out is taken from `defaults`."""
 
 
 class ValuationJob(Job):
@@ -59,7 +72,9 @@ class HedgeRequest(Options):
     "",
     status_code=202,
     responses=submitted(ValuationJob),
-    openapi_extra=bodies.described(ValuationRequest, examples.VALUATION_BODY, _PARTS),
+    openapi_extra=bodies.described(
+        ValuationRequest, examples.VALUATION_BODY, "ValuationFiles", _PARTS, required=_PARTS
+    ),
 )
 async def create_valuation(
     tenant: Tenant,
