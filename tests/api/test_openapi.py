@@ -39,6 +39,8 @@ def test_each_union_is_named_and_its_members_require_their_tag():
     for union in UNIONS.values():
         for member in union["oneOf"]:
             assert "type" in resolved(member)["required"]
+            # Outside its union the service would take it untagged, and the schema would not.
+            assert TEXT.count(f'"$ref": "{member["$ref"]}"') == 1
     assert resolved(SCHEMAS["ForecastSpec"]["properties"]["model"]) is UNIONS["AnyModel"]
 
 
