@@ -71,9 +71,7 @@ def test_file_parts_have_a_named_schema(operation, name, required):
     assert {part["format"] for part in SCHEMAS[name]["properties"].values()} == {"binary"}
 
 
-def test_streams_have_types():
-    events = OPERATIONS["stream_job_events"]["responses"]["200"]["content"]
-    assert resolved(events["text/event-stream"]["schema"]) is SCHEMAS["Job"]
+def test_a_numpy_array_is_binary():
     paths = OPERATIONS["stream_scenarios"]["responses"]["200"]["content"]
     assert paths["application/x-npy"]["schema"]["format"] == "binary"
 

@@ -41,7 +41,6 @@ def mended(generated: Node) -> Node:
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             _name_files(operation, schemas)
-            _type_events(operation)
             for parameter in operation.get("parameters", []):
                 _simplify(parameter)
                 if method == "delete" or path.endswith("/cancel"):
@@ -95,12 +94,6 @@ def _name_files(operation: Node, schemas: Node) -> None:
     if form := operation.get("requestBody", {}).get("content", {}).get("multipart/form-data"):
         name = form["schema"]["title"]
         schemas[name], form["schema"] = form["schema"], {"$ref": _SCHEMAS + name}
-
-
-def _type_events(operation: Node) -> None:
-    """Generators for OpenAPI 3.1 do not read `itemSchema`, and take `schema` for an event's."""
-    if stream := operation["responses"].get("200", {}).get("content", {}).get("text/event-stream"):
-        stream["schema"] = stream["itemSchema"]["properties"]["data"]["contentSchema"]
 
 
 def _simplify(parameter: Node) -> None:
