@@ -1,8 +1,6 @@
-"""The `outlive` command. Each subcommand imports what it needs, so that --help is instant."""
+"""Commands that run the service and look after it."""
 
 import json
-import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,20 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from outlive import logs
-from outlive.errors import InvalidInputError, OutliveError
+from outlive.errors import InvalidInputError
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
     from outlive.settings import Settings
 
-app = typer.Typer(
-    help="Mortality forecasts, honest intervals and annuity values.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
+app = typer.Typer()
 keys = typer.Typer(help="Bearer keys for the API.", no_args_is_help=True)
 app.add_typer(keys, name="keys")
 
@@ -147,21 +139,3 @@ def _settings(data_dir: Path | None) -> "Settings":
         first = error.errors()[0]
         name = "".join(f"OUTLIVE_{str(field).upper()}: " for field in first["loc"])
         raise InvalidInputError(f"{name}{first['msg'].removeprefix('Value error, ')}.") from None
-
-
-def main() -> None:
-    # Processes are the unit of parallelism here; BLAS threads would only contend with them.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(variable, "1")
-    logs.configure()
-    try:
-        app()
-    except (OutliveError, OSError) as error:
-        sys.exit(f"outlive: {error}")
-    except Exception as error:
-        from sqlalchemy.exc import ArgumentError, OperationalError
-
-        if not isinstance(error, ArgumentError | OperationalError):
-            raise
-        reason = str(getattr(error, "orig", error)).splitlines()[0]
-        sys.exit(f"outlive: The database cannot be used ({reason}). Check OUTLIVE_DATABASE_URL.")
