@@ -130,6 +130,7 @@ def test_mistakes_that_never_reach_the_service(client, embedded):
         (lambda: client.upload("dk", death=b""), "`death` is not a part"),
         (lambda: client.upload("dk"), "no file"),
         (lambda: client.get_job(".."), "not a name"),
+        (lambda: client.get_forecast("dk/male"), "not a name"),
         (lambda: client.forecast("dk/male", model=object()), "not a number"),
         (lambda: client.request("GET", f"{embedded.url}/v1/models"), "Give a path"),
     ):

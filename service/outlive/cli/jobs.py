@@ -88,6 +88,8 @@ def print_job(job: "Job", as_json: bool) -> None:
     say(f"{job.kind} {job.id} {state}{': ' + job.error['detail'] if job.error else ''}")
     if job.result and (rows := _headlines(job.kind, job.result)):
         print_table(rows)
+    elif job.result:
+        say(f"Its findings are in --json, and in `outlive report {job.id}`.")
     if job.result and isinstance(job.result.get("summary"), str):
         say(job.result["summary"])
     return remark("Warning", job.warnings)

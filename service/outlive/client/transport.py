@@ -123,8 +123,8 @@ def once(key: str | None) -> dict[str, str]:
 
 
 def route(collection: str, name: str) -> str:
-    if not name.strip("."):  # it would be read as a step along the path
-        raise InvalidInputError(f"{name!r} is not a name or an id.")
+    if "/" in name or not name.strip("."):  # it would be read as a step along the path
+        raise InvalidInputError(f"{name!r} is not a name or an id, which is one word with no /.")
     return f"/v1/{collection}/{quote(name, safe='', errors='replace')}"
 
 
