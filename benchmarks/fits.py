@@ -34,7 +34,8 @@ def lee_carter(surface: Surface) -> Iterator[peers.Comparison]:
         import pystmomo
     except ImportError:
         peers.skip("pystmomo is not on the path; `make bench` puts it there")
-    model, labels = LeeCarter(), {"ages": surface.ages, "years": surface.years}
+    model, weights = LeeCarter(), np.ones(surface.rates.shape)  # or pystmomo clips cohorts
+    labels = {"ages": surface.ages, "years": surface.years, "wxt": weights}
     ours, theirs = model.fit(surface), pystmomo.lc().fit(*surface.counts(), **labels)
     gap = np.abs(model.fitted(ours, surface) - np.log(theirs.fitted_rates)).max()
     yield peers.Comparison(

@@ -1,7 +1,6 @@
 """Forecasts and prices in this process, with the service's settings and its numbers."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from numbers import Integral
 from typing import Any, NoReturn, Self, TypeVar, Unpack
 
@@ -26,7 +25,9 @@ from outlive.forecasting.settings import ForecastSettings, Levels
 from outlive.frames import BacktestFrames, ForecastFrames, Json
 from outlive.pricing.basis import Basis
 from outlive.pricing.quotes import QuoteRequest, quote
+from outlive.problems import Problem
 from outlive.records import Note, Options, Range, listing
+from outlive.validation import field_errors
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -200,13 +201,5 @@ def _checked(model: type[Model], given: Json) -> Model:
     try:
         return model.model_validate(given)
     except ValidationError as error:
-        first = error.errors()[0]
-    pointer, inside = "", given
-    for step in first["loc"]:  # which also names the members of unions, as `given` does not
-        with suppress(LookupError, TypeError):
-            inside, pointer = inside[step], f"{pointer}/{step}"  # type: ignore[index]
-    complaint = {
-        "extra_forbidden": "This setting is unknown; check its spelling",
-        "missing": f"`{first['loc'][-1] if first['loc'] else ''}` is required",
-    }.get(first["type"], first["msg"].removeprefix("Value error, ").rstrip("."))
-    raise InvalidInputError(f"{pointer or 'The request'}: {complaint}.", pointer or None)
+        errors = field_errors([{**e, "loc": ("body", *e["loc"])} for e in error.errors()], given)
+    raise InvalidInputError(Problem.from_fields(errors).detail, errors[0].pointer or None)

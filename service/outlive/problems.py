@@ -36,6 +36,11 @@ class Problem(Record):
         )
 
     @classmethod
+    def from_fields(cls, errors: list[FieldError]) -> "Problem":
+        detail = " ".join(f"{each.pointer or 'The body'}: {each.detail}." for each in errors[:3])
+        return cls.of(422, detail, errors)
+
+    @classmethod
     def from_error(cls, error: OutliveError) -> "Problem":
         status = _STATUSES.get(type(error), 422)
         detail = error.detail.encode(errors="replace").decode()  # it may quote broken text

@@ -128,9 +128,7 @@ def test_a_body_of_unstated_length_is_limited_too(client):
 
 def test_names_are_checked(danish):
     for name in ("a b", "a@1", "%00", "x" * 65):
-        assert "cannot name a dataset" in problem(
-            danish.put(f"/v1/datasets/{name}", json=document())
-        )
+        assert "cannot be a name" in problem(danish.put(f"/v1/datasets/{name}", json=document()))
     assert "female, male" in problem(danish.get("/v1/datasets/dk/data"))
 
 

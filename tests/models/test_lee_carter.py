@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from outlive.actuarial.life_table import LifeTable
 from outlive.data.surface import Surface
 from outlive.errors import FitError, InvalidInputError
+from outlive.models import bilinear
 from outlive.models.lee_carter import LeeCarter
 from outlive.models.likelihoods import deviance_residuals
 from tests.support.simulated import codes, denmark, lee_carter_truth, surface, thinned
@@ -60,6 +61,24 @@ def test_each_age_is_the_regression_on_kt_that_statsmodels_finds(males, method):
         else:
             theirs = sm.WLS(np.log(np.maximum(deaths, 0.5) / exposures), design, deaths).fit()
         assert_allclose([fit.constants["ax"][age], fit.by_age["bx"][age]], theirs.params, 1e-6)
+
+
+@pytest.mark.parametrize("offset", [0.05, 4])  # from the far start it hands over
+def test_the_quick_climb_finds_the_peak_of_its_plain_twin(offset):
+    males = denmark()["male"].select((0, 98), (1974, 2012))
+    fit = LeeCarter().fit(males)
+    start = bilinear.Bilinear(
+        fit.constants["ax"] + offset, fit.constants["bx"], 0.9 * fit.factors[0]
+    )
+    plain = bilinear.maximise(bilinear.poisson(*males.counts()), start)
+    assert_allclose(bilinear.poisson_peak(*males.counts(), start).predictor, plain.predictor, 1e-8)
+
+
+def test_a_refit_is_the_fit_to_its_data(rng):
+    males, model = denmark()["male"].select((0, 98), (1974, 2012)), LeeCarter()
+    drawn = thinned(males, 1, rng).without([1990])
+    refitted = model.fitted(model.refit(drawn, model.fit(males)), drawn)
+    assert_allclose(refitted, model.fitted(model.fit(drawn), drawn), atol=2e-4)
 
 
 def test_two_steps_follow_liu_and_fans_formulas(males):

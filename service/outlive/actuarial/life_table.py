@@ -69,16 +69,18 @@ def life_expectancy(rates: Floats, first_age: int, sex: str) -> Floats:
     return np.asarray(_expectancies(*_constant_force(rates, first_age, sex))[0])
 
 
-def death_probability(rates: Floats) -> Floats:
+def death_probability(rates: Floats, out: Floats | None = None) -> Floats:
     """q = 1 - exp(-m)."""
-    q = np.negative(rates)  # and then in place, as new arrays cost more than the arithmetic
+    q = np.negative(
+        rates, out=out
+    )  # and then in place, as new arrays cost more than the arithmetic
     return np.asarray(np.negative(np.expm1(q, out=q), out=q))
 
 
 def _constant_force(rates: Floats, first_age: int, sex: str) -> tuple[Floats, Floats]:
     """q, and the years lived at each age by one who reaches it."""
     dying = death_probability(rates)
-    lived = np.divide(dying, rates, out=np.ones_like(rates), where=rates > 0)
+    lived = (dying + 1e-300) / (rates + 1e-300)  # a whole year where nobody dies
     if first_age == 0:  # infants die early in the year
         lived[0] = 1 - (1 - _young_separation(rates[0], (0, 1), sex)) * dying[0]
     dying[-1], lived[-1] = 1, 0.5

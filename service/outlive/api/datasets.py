@@ -2,21 +2,21 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Query, Response
-from pydantic import AfterValidator, Field
+from fastapi import APIRouter, Query, Response
+from pydantic import Field
 from sqlalchemy.exc import IntegrityError
 
 from outlive.api import examples
 from outlive.api.dataset_views import DryRun, SeriesData, SurfaceData
 from outlive.api.formats import ALSO_CSV, WantsCsv, answer, column_rows, matrix_rows
 from outlive.api.paging import NumberedQuery, Page, PageQuery, page
-from outlive.api.queries import DeletionQuery
+from outlive.api.queries import DeletionQuery, Name
 from outlive.api.service import Service, ServiceDep, Tenant
 from outlive.api.uploads import Body, UploadBody, request_body
 from outlive.data.dataset import Dataset, assemble
 from outlive.data.derivation import Derivation
 from outlive.data.grid import interval
-from outlive.data.names import dataset_name, population_name
+from outlive.data.names import population_name
 from outlive.data.surface import Population, Series
 from outlive.errors import ConflictError, InvalidInputError
 from outlive.forecasting.quality import Quality, quality
@@ -26,11 +26,6 @@ from outlive.store.datasets import DatasetVersion
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
-Name = Annotated[
-    str,
-    Path(description="Up to 64 letters, digits, `.`, `-` and `_`.", examples=[examples.DATASET]),
-    AfterValidator(dataset_name),
-]
 _CREATED: dict[int | str, dict[str, object]] = {
     200: {"description": "The content is unchanged, or this is a dry run, so nothing was stored."},
     201: {"description": "A new version was stored.", "model": DatasetVersion},

@@ -13,9 +13,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from outlive.errors import LimitError, OutliveError
 from outlive.problems import FieldError, Problem
+from outlive.validation import field_errors
 
 MEDIA_TYPE = "application/problem+json"
-_MOST_ERRORS = 20
 
 log = logging.getLogger(__name__)
 
@@ -32,9 +32,7 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(request: Request, error: RequestValidationError) -> Response:
-        errors = _field_errors(error.errors(), error.body)
-        detail = " ".join(f"{each.pointer or 'The body'}: {each.detail}." for each in errors[:3])
-        return respond(Problem.of(422, detail, errors))
+        return respond(_invalid(error.errors(), error.body))
 
     @app.exception_handler(HTTPException)
     async def http(request: Request, error: HTTPException) -> Response:
@@ -87,54 +85,8 @@ class BodyLimit:
         return await self._app(scope, counted, send)
 
 
-def _field_errors(errors: Sequence[Mapping[str, Any]], body: Any) -> list[FieldError]:
-    """One entry for each field. A value that fits no member of a union gets every complaint."""
+def _invalid(errors: Sequence[Mapping[str, Any]], body: Any) -> Problem:
     if isinstance(body, bytes):
         detail = "Send JSON, with the header `Content-Type: application/json`"
-        return [FieldError(pointer="", detail=detail)]
-    by_field: dict[str, dict[str, None]] = {}
-    for error in errors[:200]:
-        by_field.setdefault(_pointer(error, body), {})[_complaint(error)] = None
-    return [
-        FieldError(pointer=_printable(pointer), detail=_printable("; or ".join(complaints)))
-        for pointer, complaints in by_field.items()
-        # Pydantic drops a list's bad items, and then also complains that too few are left.
-        if not any(other.startswith(f"{pointer}/") for other in by_field if pointer)
-    ][:_MOST_ERRORS]
-
-
-def _pointer(error: Mapping[str, Any], body: Any) -> str:
-    """Pydantic's locations also name the members of unions, which are no part of the body."""
-    where, *steps = error["loc"]
-    if where != "body":
-        return str(steps[0]) if steps else ""
-    kept = []
-    for position, step in enumerate(steps, 1):
-        if (isinstance(body, dict) and step in body) or (
-            isinstance(body, list) and isinstance(step, int) and step < len(body)
-        ):
-            body = body[step]
-        elif not (error["type"] == "missing" and position == len(steps)):
-            continue
-        kept.append(str(step).replace("~", "~0").replace("/", "~1"))
-    return "".join(f"/{step}" for step in kept)
-
-
-def _complaint(error: Mapping[str, Any]) -> str:
-    context = error.get("ctx", {})
-    match error["type"]:
-        case "extra_forbidden":
-            return "This field is unknown; check its spelling against /openapi.json"
-        case "missing":
-            return "This is required"
-        case "json_invalid":
-            return f"This is not valid JSON ({context.get('error')})"
-        case "union_tag_not_found":
-            return "Say which kind this is, with the field `type`"
-        case "union_tag_invalid":
-            return f"The type must be one of {context['expected_tags']}"
-    return str(error["msg"]).removeprefix("Value error, ").rstrip(".")
-
-
-def _printable(text: str) -> str:
-    return text[:500].encode(errors="replace").decode()
+        return Problem.from_fields([FieldError(pointer="", detail=detail)])
+    return Problem.from_fields(field_errors(errors, body))

@@ -14,14 +14,6 @@ from outlive.data.document import DatasetDocument
 Node = dict[str, Any]
 
 _SCHEMAS = "#/components/schemas/"
-# Patterns of the names that Python gives generic classes, and classes that share a name.
-_RENAMED = {
-    r"Page_(\w+)_": r"\1Page",
-    "outlive__forecasting__quality__Cohort": "OutlyingCohort",
-    "outlive__pricing__instruments__Cohort": "Cohort",
-    # That shared name also splits the schemas that refer to it into two equal ones.
-    "(Cohort|Swap|InstrumentRequest)-(Input|Output)": r"\1",
-}
 # Pydantic writes a union out in full wherever it is used. Each is known here by one member.
 _UNIONS = {
     "LeeCarter": "AnyModel",
@@ -50,11 +42,8 @@ def mended(generated: Node) -> Node:
 
 
 def _renamed(document: Node) -> Node:
-    """A copy."""
-    text = json.dumps(document)
-    for old, new in _RENAMED.items():
-        text = re.sub(rf"\b{old}\b", new, text)
-    copy: Node = json.loads(text)
+    """A copy, in which Python's name for a generic page, `Page_Job_`, is `JobPage`."""
+    copy: Node = json.loads(re.sub(r"\bPage_(\w+)_\b", r"\1Page", json.dumps(document)))
     return copy
 
 

@@ -8,7 +8,7 @@ from fastapi import Path
 from pydantic import AfterValidator, Field, TypeAdapter, ValidationError, WithJsonSchema
 
 from outlive.api import examples
-from outlive.data.names import DATASET_NAME
+from outlive.data.names import DATASET_NAME, dataset_name
 from outlive.forecasting.settings import Levels
 from outlive.records import Options
 
@@ -53,10 +53,11 @@ LevelsText = Annotated[str, _checked_by(to_levels), _shown_as_list("number", 10)
 Name = Annotated[
     str,
     Path(
-        pattern=f"^{DATASET_NAME}$",
         description="Up to 64 letters, digits, `.`, `-` and `_`.",
         examples=[examples.DATASET],
+        json_schema_extra={"pattern": f"^{DATASET_NAME}$"},
     ),
+    AfterValidator(dataset_name),
 ]
 
 

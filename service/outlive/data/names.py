@@ -33,7 +33,7 @@ class Reference(NamedTuple):
 def dataset_name(text: str) -> str:
     if not re.fullmatch(DATASET_NAME, text):
         raise InvalidInputError(
-            f"{text[:80]!r} cannot name a dataset. Start with a letter or a digit, and use up to "
+            f"{text[:80]!r} cannot be a name. Start with a letter or a digit, and use up to "
             "64 letters, digits, dots, dashes and underscores."
         )
     return text

@@ -68,15 +68,13 @@ def resampled(
     """
     deaths, exposures = surface.counts()
     cells = (exposures > 0) & ~np.isnan(fitted)
-    deaths, expected = deaths[cells], (exposures * fitted)[cells]
     if method == "poisson":
         deaths = 1.0 * rng.poisson(deaths)
     else:
-        sizes = cells.sum(axis=1)
+        expected, sizes = (exposures * fitted)[cells], cells.sum(axis=1)
         picks = np.repeat(np.cumsum(sizes) - sizes, sizes) + rng.integers(np.repeat(sizes, sizes))
-        deaths = deaths_with(deviance_residuals(deaths, expected)[picks], expected)
-    rates = surface.rates.copy()
-    rates[cells] = deaths / exposures[cells]
+        deaths[cells] = deaths_with(deviance_residuals(deaths[cells], expected)[picks], expected)
+    rates = np.divide(deaths, exposures, out=surface.rates.copy(), where=cells)
     counted = None if surface.exposures is None else rates * surface.exposures
     return replace(surface, rates=rates, deaths=counted)
 

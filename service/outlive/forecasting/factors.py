@@ -105,7 +105,8 @@ class Factors(Table):
         names = tuple(sorted(values, key=spreads.__contains__))
         years, history = each.years, np.array([values[name] for name in names])
         span = _span(~np.isnan(history) & (years >= model.trend_from))
-        history[:, span] = _interpolated(history)[:, span]
+        if np.isnan(history[:, span]).any():
+            history[:, span] = _interpolated(history)[:, span]
         if each.weights is not None:
             for row, name in zip(history, names, strict=True):
                 weights = each.weights * ~np.isnan(values[name])
@@ -120,12 +121,12 @@ class Factors(Table):
 
     @property
     def parts(self) -> dict[Part, Table]:
-        tables: dict[Part, Table | None] = {
-            "trends": self.part(slice(self.trend_count)),
-            "spreads": self.part(slice(self.trend_count, None)),
-            "cohorts": self._cohorts(),
-        }
-        return {part: table for part, table in tables.items() if table and table.names}
+        tables: dict[Part, Table] = {"trends": self.part(slice(self.trend_count))}
+        if self.trend_count < len(self.names):
+            tables["spreads"] = self.part(slice(self.trend_count, None))
+        if cohorts := self._cohorts():
+            tables["cohorts"] = cohorts
+        return tables
 
     @property
     def roughness(self) -> Panel | None:

@@ -46,14 +46,15 @@ def _smoothed_residuals(surface: Surface, fitted: Floats) -> Floats:
     modelled = exposures * np.exp(fitted)
     credibility = 1 / (1 + _PASSING**2 * modelled)
     residuals = np.zeros(len(fitted))
+    modelled, deaths = credibility * modelled, credibility * deaths
     for _ in range(50):
         expected = modelled * np.exp(residuals)
-        bands = penalty.copy()
-        bands[0] += credibility * expected
-        sides = credibility * (deaths + expected * (residuals - 1))
-        step = lapack.dpbsv(bands, sides, lower=1)[1] - residuals
-        residuals += step.clip(-1, 1)
-        if np.abs(step).max() < 1e-6:  # Newton's next would be its square
+        bands = penalty.copy("F")
+        bands[0] += expected
+        sides = deaths + expected * (residuals - 1)
+        step = lapack.dpbsv(bands, sides, lower=1, overwrite_ab=1)[1] - residuals
+        residuals += step / max(size := np.abs(step).max(), 1)
+        if size < 1e-4:  # Newton's next would be its square
             break
     return residuals
 

@@ -119,8 +119,13 @@ class Mortality(Outlook):
         unclosed = self.unclosed(paths)
         return lambda steps, ages: self.closed(unclosed(steps, self.source_ages(ages)), ages)
 
-    def cohort_rates(self, age: int, year: int, *, central: bool = False) -> Floats:
-        """Rates [age, path] for a life of exactly this age on 1 January, up to the last age."""
+    def cohort_rates(
+        self, age: int, year: int, *, central: bool = False, led_by_central: bool = False
+    ) -> Floats:
+        """Rates [age, path] for a life of exactly this age on 1 January, up to the last age.
+
+        They are on the simulated paths, on the central one alone, or on that and then those.
+        """
         self.require_all_causes()
         start, ages, last = (
             year - self.first_year,
@@ -130,12 +135,15 @@ class Mortality(Outlook):
         if central:  # for one path, the whole square is quicker than its diagonal cell by cell
             square = self.on_paths(None)(slice(start, start + len(ages)), ages)
             return square.diagonal().T.copy()
-        rates, unclosed = np.empty((len(ages), self.path_count)), self.unclosed(slice(None))
-        for step, row, x in zip(count(start), rates, ages[:, None]):
+        rates, unclosed = np.empty((len(ages), 1 + self.path_count)), self.unclosed(slice(None))
+        for step, row, x in zip(count(start), rates[:, 1:], ages[:, None]):
             if x <= last:
                 row[:] = unclosed(slice(step, step + 1), x)[0, 0]
             else:
                 row[:] = self._closure_in(step).rates(x - last)[0, 0]
+        if not led_by_central:
+            return rates[:, 1:]
+        rates[:, :1] = self.cohort_rates(age, year, central=True)
         return rates
 
     @cached_property

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from outlive.arrays import Floats
 from outlive.data.surface import Series
 from outlive.errors import about
@@ -13,7 +15,7 @@ from outlive.records import Note
 from outlive.timeseries import AnyDynamics, RandomWalk
 from outlive.timeseries.base import FittedDynamics
 from outlive.timeseries.reports import DynamicsReport
-from outlive.timeseries.simulation import Draws, Paths, simulate
+from outlive.timeseries.simulation import Draws, Paths, central_path, simulate
 
 _STREAMS: dict[Part, int] = {"trends": 0, "spreads": 3, "cohorts": 4}  # of random numbers
 _ROUGH_STREAM = 5
@@ -93,13 +95,17 @@ class Motion:
     def _paths(self, part: Part, first: int, stop: int, draws: Draws | None) -> Paths:
         table = self.tables[part]
         known: Floats = table.history[:, first - table.years[0] : table.span.stop]
-        steps = stop - table.last_year - 1
+        last_year = table.last_year
+        steps = stop - last_year - 1
         dynamics = self.dynamics[part]
         if part == "cohorts":  # a small book has fewer than its country, which keeps its own
             dynamics = dynamics.knowing(table.history[:, table.span.stop :].T)
+        skipped = max(first - last_year - 1, 0)
+        if not draws:  # as for each of thousands of refits
+            central = np.hstack([known, central_path(dynamics.system, steps).T[:, skipped:]])
+            return Paths(central, np.zeros((*central.shape, 0), np.float32))
         ahead = simulate(dynamics, steps, draws, _STREAMS[part])
-        if draws and part == "trends" and (rough := self.factors.roughness):
+        if part == "trends" and (rough := self.factors.roughness):
             # Smooth factors hide their shocks, and with them how unsure their trend is.
             ahead = ahead.widened(simulate(RandomWalk().fit(rough), steps, draws, _ROUGH_STREAM))
-        skipped = max(first - table.last_year - 1, 0)
         return ahead.part(slice(None), slice(skipped, None)).after(known)

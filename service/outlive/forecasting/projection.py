@@ -160,7 +160,8 @@ class RateProjection(Projection, Mortality):
         shift = along_ages(single.offsets[rows], factors)
         if self.adjustments is not None and steps.start >= 0:
             shift = shift + self.adjustments[rows, steps, None]
-        logs += shift
+        if shift.any():
+            logs += shift
         return logs
 
 

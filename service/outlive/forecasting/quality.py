@@ -12,7 +12,7 @@ _COHORT_THRESHOLD, _SMALLEST_COHORT_EFFECT = 4.5, 0.02
 _FEWEST_COHORT_CELLS = 10
 
 
-class Cohort(Record):
+class OutlyingCohort(Record):
     born: int
     """The year less the age."""
     excess: float
@@ -26,7 +26,7 @@ class Quality(Record):
     gaps: dict[int, list[int]] = Field(default_factory=dict)
     """By age, the other years that have no rate."""
     outlying_years: list[int]
-    outlying_cohorts: list[Cohort] = Field(default_factory=list)
+    outlying_cohorts: list[OutlyingCohort] = Field(default_factory=list)
     """Often a fault in exposures, where births were uneven within a year, as in 1919-1920."""
     thin_ages: list[int] = Field(default_factory=list)
     """Those that usually have fewer than five deaths a year."""
@@ -87,7 +87,7 @@ def _thin_ages(surface: Surface) -> list[int]:
     return [int(age) for age in surface.ages[usual < _THIN_DEATHS]]
 
 
-def _outlying_cohorts(surface: Surface) -> list[Cohort]:
+def _outlying_cohorts(surface: Surface) -> list[OutlyingCohort]:
     """By each log rate less the mean of those at the ages beside it, averaged along cohorts."""
     adults = surface.select((30, 90), (surface.years[0], surface.years[-1]))
     if len(adults.ages) < 3 or (adults.widths != 1).any():
@@ -106,6 +106,6 @@ def _outlying_cohorts(surface: Surface) -> list[Cohort]:
     spread = max(1.0, np.median(scores[long]) / 0.6745)
     odd = long & (scores > _COHORT_THRESHOLD * spread) & (np.abs(means) > _SMALLEST_COHORT_EFFECT)
     return [
-        Cohort(born=year, excess=np.expm1(mean))
+        OutlyingCohort(born=year, excess=np.expm1(mean))
         for year, mean in zip(born[odd], means[odd], strict=True)
     ]

@@ -18,9 +18,10 @@ def start_from(
 ) -> tuple[SingleAges, list[Note]]:
     """From the last year that counts. If it counts in part, those before it make up the rest."""
     kind = "fitted" if kind == "smoothed" and model.smooths_its_level else kind
-    own = model.fitted(replace(fit, cohorts=completed.cohorts), surface)
-    last, weights = year - surface.years[0], surface.year_weights * ~np.isnan(own[0])
-    level = own if surface.weights is None else model.fitted(completed, surface)
+    own = level = model.fitted(completed, surface)
+    if surface.weights is not None:  # which have moved the completed factors from a year's own
+        own = model.fitted(replace(completed, factors=fit.factors), surface)
+    last, weights = year - surface.years[0], surface.year_weights * ~np.isnan(fit.factors[0])
     offsets, notes, rest = np.zeros(len(own)), list[Note](), 1.0
     for column in range(last, -1, -1):
         if share := rest * weights[column]:

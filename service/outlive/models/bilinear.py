@@ -11,7 +11,7 @@ from outlive.errors import FitError
 Objective = Callable[[Floats], tuple[Floats, Floats]]
 """For a predictor, the log-likelihood's slope and its curvature (negated) in each cell."""
 
-_MOST_SWEEPS = 20_000
+_MOST_SWEEPS, _QUICK_SWEEPS = 20_000, 50
 _WIDEST_RANGE = 20  # of one age's log rates; beyond it, b(x) is on its way to infinity
 
 
@@ -45,8 +45,11 @@ class Bilinear(NamedTuple):
     def normalised(self) -> "Bilinear":
         """The same predictor, with sum b = 1 in each era and, with no break, sum k = 0."""
         totals = sum_of(self.b)
-        scaled = self._replace(b=self.b / totals, k=self.k * (totals @ self.eras))
-        return scaled if self.break_at else scaled._centred_on(scaled.k.mean())
+        if self.break_at:
+            return self._replace(b=self.b / totals, k=self.k * (totals @ self.eras))
+        return Bilinear(self.a, self.b / totals, self.k * totals)._centred_on(
+            self.k.mean() * totals[0]
+        )
 
     def _centred_on(self, origin: float) -> "Bilinear":
         return self._replace(a=self.a + self.b[:, 0] * origin, k=self.k - origin)
@@ -116,6 +119,41 @@ def maximise(objective: Objective, start: Bilinear, tolerance: float = 1e-9) -> 
         "The Lee-Carter fit did not converge: the deaths are too few, or share too little of a "
         "trend, to settle b(x) at every age. Use wider age groups, fewer ages or method 'svd'."
     )
+
+
+def poisson_peak(
+    deaths: Floats, exposures: Floats, start: Bilinear, tolerance: float = 1e-9
+) -> Bilinear:
+    """What `maximise` finds, in half the time, from a start that is near and has no break.
+
+    A sweep takes the expected deaths once: the step in k allows for that in a and b to first order.
+    """
+    a, b, k = start.a, start.b[:, 0], start.k
+    powers, by_age = np.ones((3, len(k))), deaths.sum(axis=1)
+    with np.errstate(all="ignore"):
+        for _ in range(_QUICK_SWEEPS):
+            powers[1], powers[2] = k, k * k
+            expected = np.array([a, b]).T @ powers[:2]
+            np.exp(expected, out=expected)
+            expected *= exposures
+            total, cross, square = powers @ expected.T
+            slope_a, slope_b = by_age - total, deaths @ k - cross
+            step_b = (total * slope_b - cross * slope_a) / (total * square - cross * cross)
+            step_a = (slope_a - cross * step_b) / total
+            a, b = a + step_a, b + step_b
+            level, tilt, curvature = (b * [1 + step_a, step_b, b]) @ expected
+            step_k = (b @ deaths - level - tilt * k) / curvature
+            move = (
+                abs(step_a).max()
+                + abs(step_b).max() * abs(k).max()
+                + abs(b).max() * abs(step_k).max()
+            )
+            k = k + step_k
+            if move < tolerance:
+                return Bilinear(a, b[:, None], k)
+            if not move < 2:
+                break
+    return maximise(poisson(deaths, exposures), start, tolerance)
 
 
 def _step_by_age(slope: Floats, curvature: Floats, index: Floats) -> tuple[Floats, Floats]:

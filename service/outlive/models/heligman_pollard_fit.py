@@ -39,16 +39,16 @@ class Problem:
     def solve(self, start: Floats | None = None) -> Solutions:
         """Whole vectors [parameter, year], with their losses before any penalty."""
         points = self._search() if start is None else start[self.free].T
-        points, _, converged = self._best_of([points], most_steps=3000)
+        points, _, converged = self._best_of([points], most_steps=3000, tolerance=1e-10)
         if self.regularise and len(self.years) > 2:
             points, _, converged = self._filtered(points)
         return Solutions(self._whole(points), (self._misfit(points) ** 2).sum(axis=1), converged)
 
     def _search(self) -> Floats:
-        best = self._best_of(self._starts(), most_steps=40).parameters
+        best = self._best_of(self._starts()).parameters
         for _ in range(2):  # a year that missed the best valley often finds it from its neighbours
             neighbours = [np.roll(best, shift, axis=0) for shift in (0, 1, -1)]
-            best = self._best_of(neighbours, most_steps=40).parameters
+            best = self._best_of(neighbours).parameters
         return best
 
     def _starts(self) -> list[Floats]:
@@ -66,7 +66,10 @@ class Problem:
         starts[:, :, 4:6] = humps[:, None]
         return list(starts[..., self.free])
 
-    def _best_of(self, starts: list[Floats], most_steps: int) -> Solutions:
+    def _best_of(
+        self, starts: list[Floats], most_steps: int = 40, tolerance: float = 1e-5
+    ) -> Solutions:
+        """By default roughly, which is enough to tell one valley from another."""
         count = len(self.years)
         found = marquardt.minimise(
             lambda points, problems: self._residuals(points, problems % count),
@@ -74,6 +77,7 @@ class Problem:
             LOWER[self.free],
             UPPER[self.free],
             most_steps,
+            tolerance,
         )
         winners = found.losses.reshape(-1, count).argmin(axis=0) * count + np.arange(count)
         return Solutions(found.parameters[winners], found.losses[winners], found.converged[winners])

@@ -123,19 +123,18 @@ class LeeCarter(LinearModel, CellOptions):
         """Thousands of these make a bootstrap, so the usual case goes straight to Newton's
         method."""
         deaths, exposures = surface.counts()
-        usual = self == _USUAL and surface.weights is None
+        usual = vars(self) == _USUAL and surface.weights is None
         if not usual or any(
             note.code in ("ages_pooled", "thin_ages") for note in original.warnings
         ):
             return self.fit(surface)
-        start = Bilinear(
-            original.constants["ax"], original.constants["bx"], np.nan_to_num(original.factors[0])
-        )
         columns = deaths.sum(axis=0) > 0
+        k = original.factors[0, columns]
+        start = Bilinear(original.constants["ax"], original.constants["bx"], k)
         if not columns.all():
             deaths, exposures = deaths[:, columns], exposures[:, columns]
-        objective = bilinear.poisson(deaths, exposures)
-        fit = bilinear.maximise(objective, start._replace(k=start.k[columns]), 1e-5).normalised()
+        # The error left after so small a step is far below the sampling error that is sought.
+        fit = bilinear.poisson_peak(deaths, exposures, start, 1e-3).normalised()
         constants = {"ax": fit.a, "bx": fit.b}
         return Fit(self.indices, in_every_year(fit.k[None], columns), constants, 0, self.formula)
 
@@ -166,7 +165,10 @@ class LeeCarter(LinearModel, CellOptions):
         elif self.method in ("poisson", "weighted"):
             # Two steps start from the trend of all ages; the SVD can lock onto one noisy age.
             start = bilinear.in_two_steps(logs, np.sqrt(deaths.sum(axis=1)))
-            fit = bilinear.maximise(objective, start)
+            if self.method == "poisson":
+                fit = bilinear.poisson_peak(deaths * by_year, exposures * by_year, start)
+            else:
+                fit = bilinear.maximise(objective, start)
         else:
             fit = bilinear.by_svd(logs)
             if not known.all() or np.ptp(by_year):
@@ -253,7 +255,7 @@ class LeeCarter(LinearModel, CellOptions):
         return notes
 
 
-_USUAL = LeeCarter()
+_USUAL = vars(LeeCarter())
 
 
 def _noisy_ages(surface: Surface, b: Floats) -> Ints:

@@ -94,16 +94,25 @@ class Basis:
         return risk, fraction
 
     def lives(
-        self, risk: Risk, fractions: Sequence[float], shock: float = 1, central: bool = False
+        self,
+        risk: Risk,
+        fractions: Sequence[float],
+        shock: float | Floats = 1,
+        central: bool = False,
     ) -> Lives:
-        """`shock` multiplies each probability of death, as `percent` does."""
+        """`shock` multiplies each probability of death, as `percent` does. On the central path it
+        may be several, which then take the place of the paths."""
         q, elder = self._q(risk, risk.age), None
         if any(fractions) and self.outlook and not self.period and len(q) > 1:
             elder = np.vstack([q[:1], self._q(risk, risk.age + 1)])
 
         def scaled(table: Floats) -> Floats:
             table, factor = table[:, :1] if central else table, shock * risk.percent / 100
-            return table if factor == 1 else np.where(table == 1, 1, np.minimum(table * factor, 1))
+            return (
+                table
+                if np.all(factor == 1)
+                else np.where(table == 1, 1, np.minimum(table * factor, 1))
+            )
 
         lives = Lives(
             scaled(q),
@@ -156,12 +165,10 @@ class Basis:
             return base
         mortality, ages = self._mortality(risk), np.arange(age, LAST_AGE + 1)
         if self.period:
-            rates = rates_in(mortality, self.year, ages)
+            q = death_probability(rates_in(mortality, self.year, ages))
         else:
-            rates = np.hstack(
-                [mortality.cohort_rates(age, self.year, central=c) for c in (True, False)]
-            )
-        q = death_probability(rates)
+            q = mortality.cohort_rates(age, self.year, led_by_central=True)
+            death_probability(q, out=q)
         if table is not None and base is not None:
             base, q = base[: len(q)], q[: len(base)]
             then = death_probability(_rates_in(mortality, table.year, ages))[: len(q)]

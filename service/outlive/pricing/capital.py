@@ -119,15 +119,13 @@ def _with_next_year(
     latest = exposures[:, surface.informative_years][:, -1]
     single = projection.on_paths(slice(count))(slice(0, 1), projection.ages(None))[:, 0]
     rates = np.add.reduceat(single, surface.ages - surface.ages[0]) / surface.widths[:, None]
-    years = np.append(surface.years, surface.years[-1] + 1)
-    weights = None if surface.weights is None else np.append(surface.weights, 1)
-    for path in rates.T:
-        died = rng.poisson(np.nan_to_num(latest) * path)
-        longer = Surface.from_counts(
-            surface.ages,
-            surface.widths,
-            years,
-            np.column_stack([deaths, died]),
-            np.column_stack([exposures, latest]),
-        )
-        yield replace(longer, sex=surface.sex, cause=surface.cause, weights=weights)
+    longer = replace(
+        surface,
+        years=np.append(surface.years, surface.years[-1] + 1),
+        exposures=np.column_stack([exposures, latest]),
+        weights=None if surface.weights is None else np.append(surface.weights, 1),
+    )
+    died = rng.poisson(np.nan_to_num(latest)[:, None] * rates)
+    for column in died.T[..., None]:
+        seen = np.hstack([surface.rates, column / latest[:, None]])
+        yield replace(longer, deaths=np.hstack([deaths, column]), rates=seen)

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from outlive.actuarial.contracts import Contracts
 from outlive.actuarial.discounting import Interest, discounting
 from outlive.actuarial.terms import Terms
+from outlive.arrays import Floats
 from outlive.forecasting.settings import Levels, Year
 from outlive.pricing.basis import Basis, Life, Risk
 from outlive.pricing.values import CashFlows, Value, cash_flows, distribution
@@ -97,7 +99,7 @@ class Holding(NamedTuple):
 
 
 def contracts(
-    holdings: Sequence[Holding], basis: Basis, shock: float = 1, central: bool = False
+    holdings: Sequence[Holding], basis: Basis, shock: float | Floats = 1, central: bool = False
 ) -> Contracts:
     """For policies of one kind, on lives of the same risks."""
     terms, amounts, risks, fractions = zip(*holdings, strict=True)
@@ -109,11 +111,9 @@ def quote(request: QuoteRequest, basis: Basis) -> Quote:
     discount, held = discounting(request.interest), [Holding.of(request, basis)]
     own = contracts(held, basis)
     values = own.values(discount)[0]
-
-    def change(shock: float) -> float:
-        return float(contracts(held, basis, shock, central=True).values(discount)[0, 0] - values[0])
-
-    timed = contracts(held, basis, central=True).values(lambda t: t * discount(t))
+    shocked = contracts(held, basis, np.array([1, 0.99, LONGEVITY_SHOCK, MORTALITY_SHOCK]), True)
+    _, slight, longevity, mortality = shocked.values(discount)[0] - values[0]
+    timed = shocked.values(lambda t: t * discount(t))
     worth_something = abs(values[0]) > 1e-12 * request.amount
     flows = (
         cash_flows(own.cash_flows(), basis.year or 0, request.levels)
@@ -123,7 +123,7 @@ def quote(request: QuoteRequest, basis: Basis) -> Quote:
     return Quote(
         **distribution(values, request.levels),
         duration=timed[0, 0] / values[0] if worth_something else None,
-        mortality_sensitivity=change(0.99) / values[0] if worth_something else None,
-        shocks=Shocks(longevity=change(LONGEVITY_SHOCK), mortality=change(MORTALITY_SHOCK)),
+        mortality_sensitivity=slight / values[0] if worth_something else None,
+        shocks=Shocks(longevity=longevity, mortality=mortality),
         cash_flows=flows,
     )

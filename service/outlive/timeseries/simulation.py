@@ -75,28 +75,37 @@ class Draws:
     resample: bool = False  # whether shocks are past residuals
 
 
-def simulate(fitted: FittedDynamics, steps: int, draws: Draws | None, stream: int = 0) -> Paths:
-    """With no draws, the central path alone. Different streams are independent.
+def central_path(system: System, steps: int) -> Floats:
+    """With no shocks, as [step, series]."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return _bounded(system.forecast(steps))
+
+
+def simulate(fitted: FittedDynamics, steps: int, draws: Draws, stream: int = 0) -> Paths:
+    """Different streams are independent.
 
     Each block and source has its own random numbers, so a longer horizon or a further source
     leaves the shocks as they were.
     """
-    size = len(fitted.system.covariance)
-    departures = np.zeros((size, steps, draws.count if draws else 0), np.float32)
-    with np.errstate(over="ignore", invalid="ignore"):
-        central = fitted.system.forecast(steps)
-        if draws and (draws.process or draws.parameter):
-            for start in range(0, draws.count, _BLOCK):
-                rng = np.random.default_rng([draws.seed, start, stream])
-                block = _block(fitted, steps, min(_BLOCK, draws.count - start), draws, rng)
-                departed = block - central[:, None]
-                departures[:, :, start : start + _BLOCK] = departed.transpose(2, 0, 1)
-    if not (np.isfinite(departures).all() and (np.abs(central) < 1e38).all()):
+    central = central_path(fitted.system, steps)
+    departures = np.zeros((central.shape[1], steps, draws.count), np.float32)
+    for start in range(0, draws.count if draws.process or draws.parameter else 0, _BLOCK):
+        rng = np.random.default_rng([draws.seed, start, stream])
+        with np.errstate(over="ignore", invalid="ignore"):
+            block = _block(fitted, steps, min(_BLOCK, draws.count - start), draws, rng)
+            departed = _bounded(block - central[:, None])
+        departures[:, :, start : start + _BLOCK] = departed.transpose(2, 0, 1)
+    return Paths(central.T, departures, _deviation(fitted, steps, draws))
+
+
+def _bounded(values: Floats) -> Floats:
+    """Within single precision, in which paths are kept."""
+    if not (np.abs(values) < 1e38).all():
         raise FitError(
             "The fitted dynamics are so explosive that their paths overflow. Use fewer lags, "
             "vecm dynamics with automatic rank, or random_walk."
         )
-    return Paths(central.T, departures, _deviation(fitted, steps, draws) if draws else None)
+    return values
 
 
 def _block(
