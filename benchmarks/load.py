@@ -73,13 +73,18 @@ def quoting() -> None:
 
 
 def jobs(workers: int) -> None:
-    with service(workers) as (_, client):
+    """Each worker is held to a core of its own, as its two processes would take two."""
+    with service(workers) as (running, client):
 
         def run(count: int) -> None:
             for job in [client.submit("dk/male", seed=seed).json() for seed in range(count)]:
                 assert client.ended(job)["status"] == "succeeded"
 
         run(8)  # so that every process has started
+        pools = [each for name, each in running.processes.items() if name.startswith("worker")]
+        for core, pool in zip(pools[0].cpu_affinity(), pools, strict=False):
+            for each in (pool, *pool.children()):
+                each.cpu_affinity([core])
         print(
             f"Default forecasts, {workers} worker(s): {JOBS / timed(lambda: run(JOBS)):.1f} a "
             "second"

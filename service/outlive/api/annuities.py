@@ -1,5 +1,6 @@
 """Routes that value annuities and assurances: one, a batch, or a table of them."""
 
+import threading
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import product
@@ -25,6 +26,8 @@ router = APIRouter(prefix="/v1/annuities", tags=["prices"])
 
 _MOST_QUOTES = 1000
 _MOST_VALUES = 10_000_000  # quotes times paths
+# Threads that pass the interpreter's lock between them at every small array get half as much done.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class AnnuityRequest(QuoteRequest):
@@ -136,8 +139,12 @@ class _Desk:
         filled = {"forecast": sources.forecast_id, "year": sources.year(request.year)}
         request = request.with_lives(sources.pinned).model_copy(update=filled)
         basis = self._basis(sources, request.year, **request.conventions)
+        for life in request.lives:
+            basis.place(life)  # reads what it needs, so that nobody waits on the database below
+        with _ONE_AT_A_TIME:
+            quoted = quote(request, basis)
         return AnnuityQuote(
-            **vars(quote(request, basis)),
+            **vars(quoted),
             forecast=request.forecast,
             run=sources.run,
             assumptions=request,

@@ -46,6 +46,8 @@ class Kannisto(NamedTuple):
 
     def rates(self, years_past: Ints) -> Floats:
         """[age, ...], at ages so far past the last fitted one."""
-        odds_against = 1 / np.minimum(self.last_rate, _HIGHEST_RATE) - 1
-        closed = 1 / (1 + odds_against * np.exp(np.multiply.outer(-years_past, self.slope)))
+        last = np.minimum(self.last_rate, _HIGHEST_RATE)
+        closed = last / (
+            last + (1 - last) * np.exp(np.multiply.outer(-1.0 * years_past, self.slope))
+        )
         return np.asarray(np.maximum(closed, self.last_rate))  # which, unlike the law, can pass 1

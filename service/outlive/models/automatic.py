@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -61,7 +62,7 @@ class AutoModel(RateModel):
 
     def course(self, constants: Constants, rows: Ints, years: Ints) -> Floats:
         improvements = np.atleast_3d(constants["improvements"][rows])
-        return -spans(years - int(constants["last_year"])).T @ improvements
+        return _minus_spans(int(years[0] - constants["last_year"]), len(years)) @ improvements
 
     def fit(self, population: Population) -> Fit:
         return next(self.fit_all({"": population}))
@@ -112,6 +113,12 @@ class AutoModel(RateModel):
             past_terms=self.course(constants, np.arange(len(loadings)), surface.years)[..., 0],
             choices=explained(blend, history),
         )
+
+
+@lru_cache(512)
+def _minus_spans(first: int, count: int) -> Floats:
+    """[year, improvement]. A quote asks for each year by itself."""
+    return -spans(np.arange(first, first + count)).T
 
 
 def _centres(ages: Floats) -> Floats:

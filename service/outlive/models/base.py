@@ -131,7 +131,7 @@ class RateModel(Model):
         """
 
     def course(self, constants: Constants, rows: Ints, years: Ints) -> Floats | None:
-        """What time alone adds to log rates, as [row, year, 1 or path]."""
+        """What time alone adds to log rates in consecutive years, as [row, year, 1 or path]."""
         return None
 
     def log_rates(

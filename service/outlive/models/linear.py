@@ -64,7 +64,7 @@ def linear_predictor(constants: Constants, factors: Floats, rows: Ints) -> Float
     if len(factors) == 1:
         predictor = along_ages(b[:, 0], factors) * factors
     elif b.ndim == 2:
-        predictor = np.tensordot(b, factors, 1)
+        predictor = (b @ factors.reshape(len(factors), -1)).reshape(len(b), *factors.shape[1:])
     else:
         predictor = np.einsum("xjp,j...p->x...p", b, factors)
     predictor += along_ages(constants["ax"][rows], factors)

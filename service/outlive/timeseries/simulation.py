@@ -61,7 +61,9 @@ class Paths:
 
     def values(self, years: slice, paths: slice = slice(None)) -> Floats:
         """Simulated values as [series, year, path]."""
-        return self.central[:, years, None] + self.departures[:, years, paths]
+        values = self.departures[:, years, paths].astype(float)  # quicker than adding unlike types
+        values += self.central[:, years, None]
+        return values
 
 
 @dataclass(frozen=True)
