@@ -89,6 +89,8 @@ def upgrade() -> None:
         sa.Column("tenant", sa.Text, nullable=False),
         sa.Column("content", sa.LargeBinary, nullable=False),
     )
+    if op.get_context().dialect.name == "postgresql":  # random paths do not compress
+        op.execute("ALTER TABLE artifacts ALTER COLUMN content SET STORAGE EXTERNAL")
     op.create_index("ix_artifacts_tenant", "artifacts", ["tenant"])
     op.create_table(
         "retired",

@@ -69,12 +69,9 @@ def life_expectancy(rates: Floats, first_age: int, sex: str) -> Floats:
     return np.asarray(_expectancies(*_constant_force(rates, first_age, sex))[0])
 
 
-def death_probability(rates: Floats, out: Floats | None = None) -> Floats:
+def death_probability(rates: Floats) -> Floats:
     """q = 1 - exp(-m)."""
-    q = np.negative(
-        rates, out=out
-    )  # and then in place, as new arrays cost more than the arithmetic
-    return np.asarray(np.negative(np.expm1(q, out=q), out=q))
+    return -np.expm1(-rates)
 
 
 def _constant_force(rates: Floats, first_age: int, sex: str) -> tuple[Floats, Floats]:

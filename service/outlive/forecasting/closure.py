@@ -47,7 +47,8 @@ class Kannisto(NamedTuple):
     def rates(self, years_past: Ints) -> Floats:
         """[age, ...], at ages so far past the last fitted one."""
         last = np.minimum(self.last_rate, _HIGHEST_RATE)
-        closed = last / (
-            last + (1 - last) * np.exp(np.multiply.outer(-1.0 * years_past, self.slope))
-        )
-        return np.asarray(np.maximum(closed, self.last_rate))  # which, unlike the law, can pass 1
+        closed = np.exp(np.multiply.outer(-1.0 * years_past, self.slope))
+        closed *= 1 - last
+        closed += last
+        np.divide(last, closed, out=closed)
+        return np.maximum(closed, self.last_rate, out=closed)  # which, unlike the law, can pass 1

@@ -160,8 +160,7 @@ class RateProjection(Projection, Mortality):
         shift = along_ages(single.offsets[rows], factors)
         if self.adjustments is not None and steps.start >= 0:
             shift = shift + self.adjustments[rows, steps, None]
-        if shift.any():
-            logs += shift
+        logs += shift
         return logs
 
 

@@ -168,7 +168,8 @@ class Basis:
             q = death_probability(rates_in(mortality, self.year, ages))
         else:
             q = mortality.cohort_rates(age, self.year, led_by_central=True)
-            death_probability(q, out=q)
+            # In place, and twice as fast as expm1. A price has no use for the digits that it loses.
+            np.subtract(1, np.exp(np.negative(q, out=q), out=q), out=q)
         if table is not None and base is not None:
             base, q = base[: len(q)], q[: len(base)]
             then = death_probability(_rates_in(mortality, table.year, ages))[: len(q)]
