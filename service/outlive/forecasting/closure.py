@@ -51,4 +51,4 @@ class Kannisto(NamedTuple):
         closed *= 1 - last
         closed += last
         np.divide(last, closed, out=closed)
-        return np.maximum(closed, self.last_rate, out=closed)  # which, unlike the law, can pass 1
+        return np.asarray(np.maximum(closed, self.last_rate))  # which, unlike the law, can pass 1
