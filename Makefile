@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo serve test soak bench lint format openapi lock
+.PHONY: install demo serve test test-system soak bench lint format openapi lock
 
 install: .venv/installed
 
@@ -20,8 +20,15 @@ demo: install
 serve: install
 	$(BIN)/outlive serve
 
+# The tests start many processes, so the source is compiled for them once.
+PYTEST := $(BIN)/python -m compileall -q service && $(BIN)/pytest --numprocesses 2 --dist loadfile
+
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) --ignore tests/system
+
+# Whole deployments: killed processes, backups, fuzzing, the wheel and the manual's examples.
+test-system: install
+	$(PYTEST) tests/system
 
 soak: install
 	SOAK_JOBS=$${SOAK_JOBS:-1000} $(BIN)/pytest --quiet --capture=no tests/system/test_faults.py::test_soak

@@ -53,8 +53,8 @@ def test_every_model_is_fitted_forecast_stored_and_priced(client, model, size):
 
 def test_the_list_of_models_is_what_a_request_accepts(client):
     entries = {each["type"]: each for each in body(client.get("/v1/models"))["items"]}
-    document = body(client.get("/openapi.json"))["components"]["schemas"]["ForecastSpec"]
-    assert set(entries) == set(document["properties"]["model"]["discriminator"]["mapping"])
+    document = body(client.get("/openapi.json"))["components"]["schemas"]["AnyModel"]
+    assert set(entries) == set(document["discriminator"]["mapping"])
     m7 = entries["m7"]
     assert (m7["suitable_ages"], m7["needs"]) == ([55, 89], ["ages", "exposures", "single_ages"])
     assert m7["formula"].startswith("logit q(x,t) = k1t(t)")

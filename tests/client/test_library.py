@@ -57,7 +57,7 @@ def test_a_mistake_is_a_sentence_with_its_field():
         (lambda: data["men"], "no population 'men'. Choose from: female, male"),
         (lambda: outlive.forecast(data["male"]), "Give what `read` returns"),
         (lambda: outlive.forecast(data, "men"), "no population 'men'"),
-        (lambda: outlive.forecast(data, horizn=5), "^/horizn: This setting is unknown"),
+        (lambda: outlive.forecast(data, horizn=5), "^/horizn: This field is unknown"),
         (lambda: outlive.forecast(data, model={"type": "apc", "x": 1}), "^/model/x: "),
         (lambda: outlive.backtest(data, origins=[2050]), "choose origins from"),
         (both.rates, "several populations"),

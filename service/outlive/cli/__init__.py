@@ -1,5 +1,6 @@
 """The `outlive` command. Each subcommand imports what it needs, so that --help is instant."""
 
+import gc
 import os
 import sys
 
@@ -29,6 +30,7 @@ def main() -> None:
     # Processes are the unit of parallelism here; BLAS threads would only contend with them.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(20_000)  # at the usual 700, collecting takes a sixth of a start-up
     logs.configure()
     try:
         app()

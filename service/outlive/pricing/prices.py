@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import scipy  # which loads `stats` on first use, as that is slow
 from pydantic import Field, model_validator
 from scipy.optimize import brentq
 from scipy.special import ndtri, softmax
-from scipy.stats import rankdata
 
 from outlive.arrays import Floats
 from outlive.errors import InvalidInputError
@@ -124,7 +124,7 @@ def _scores(drivers: Floats, method: str) -> Floats:
     Weighting by exp(prices @ scores) is then Kijima's (2006) multivariate Wang transform.
     """
     if method == "wang":
-        drivers = ndtri((rankdata(drivers, axis=1) - 0.5) / drivers.shape[1])
+        drivers = ndtri((scipy.stats.rankdata(drivers, axis=1) - 0.5) / drivers.shape[1])
     spread = drivers.std(axis=1, keepdims=True) * (deviation(drivers)[:, None] > 0)
     return np.asarray(
         (drivers - drivers.mean(axis=1, keepdims=True)) / np.where(spread > 0, spread, np.inf)

@@ -11,8 +11,8 @@ from itertools import groupby
 from typing import Literal
 
 import numpy as np
+import scipy  # which loads `signal` on first use, as that takes half a second
 from scipy.linalg import lapack, toeplitz
-from scipy.signal import lfilter
 from scipy.special import softmax
 
 from outlive.arrays import Floats
@@ -39,10 +39,10 @@ class Arma:
         """The data with their autocorrelation taken out, and the log-determinant per year."""
         if self.method == "conditional":
             years, given = len(self.data), len(self.ar)
-            moving = lfilter(_polynomial(-self.ar), [1.0], self.data, axis=0)
+            moving = scipy.signal.lfilter(_polynomial(-self.ar), [1.0], self.data, axis=0)
             moving[:given] = 0
             # Scaled up to the whole length, so that different orders can be compared.
-            return lfilter([1.0], _polynomial(self.ma), moving, axis=0), np.log(
+            return scipy.signal.lfilter([1.0], _polynomial(self.ma), moving, axis=0), np.log(
                 years / (years - given)
             )
         whitened, _ = lapack.dtrtrs(self._cholesky, self.data, lower=1)
@@ -113,7 +113,9 @@ class Arma:
             return self.residuals[::-1][:order]
         # Cov(e, w) is the moving-average weights, so E[e | w] filters inv(Cov w) w backwards.
         weighted, _ = lapack.dtrtrs(self._cholesky, self.residuals, lower=1, trans=1)
-        backwards = lfilter(_polynomial(self.ma), _polynomial(-self.ar), weighted[::-1])
+        backwards = scipy.signal.lfilter(
+            _polynomial(self.ma), _polynomial(-self.ar), weighted[::-1]
+        )
         return np.asarray(backwards[:order])
 
     def coefficient_covariance(self) -> Floats:
@@ -246,11 +248,11 @@ def _polynomial(coefficients: Floats) -> Floats:
 def _autocovariances(ar: Floats, ma: Floats, count: int) -> Floats:
     """For shocks of variance 1: solve the first p + 1 Yule-Walker equations, then recur."""
     phi, theta, p = _polynomial(-ar), _polynomial(ma), len(ar)
-    weights = lfilter([1.0], phi, theta)
+    weights = scipy.signal.lfilter([1.0], phi, theta)
     forcing = np.zeros(count)
     forcing[: len(theta)] = np.correlate(theta, weights, "full")[len(ma) :]
     equations = np.zeros((p + 1, p + 1))
     lags = np.arange(p + 1)
     np.add.at(equations, (lags[:, None], np.abs(lags[:, None] - lags)), phi)
     forcing[: p + 1] = np.convolve(phi, np.linalg.solve(equations, forcing[: p + 1]))[: p + 1]
-    return np.asarray(lfilter([1.0], phi, forcing))
+    return np.asarray(scipy.signal.lfilter([1.0], phi, forcing))

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from outlive.arrays import Floats
+from outlive.arrays import Bools, Floats
 from outlive.timeseries.base import Dynamics, FittedDynamics, require_years
 from outlive.timeseries.diagnostics import ResidualLags, diagnose
 from outlive.timeseries.equations import equation, symbol
@@ -20,6 +20,9 @@ _GAIN = 0.2  # the share of a shock that stays in the drift
 _PERSISTENCE = 0.97  # of the drift
 _PASSING = 0.008  # what one year has that the next has not, as from influenza
 _LONG_RUN_ERROR = 0.006  # in the drift that is left when the rest has faded
+# The share of a series' gap from its population's mean that closes in a year. With none, rates a
+# century out would fall with age on many paths.
+_CLOSING = 0.02
 
 _RECORD = 45  # the years that count, at most
 _LAG = 6  # years, over which a series' own past errors are taken
@@ -49,7 +52,7 @@ class Calibrated(Dynamics):
         scale = np.sqrt((own**2 + kin @ own**2 / kin.sum(axis=1)) / 2).clip(1, _WIDEST)
         correlation = _correlation(panel.values) * (factors[:, None] == factors)
         size = len(panel.names)
-        system = _system(scale * _SHOCK, correlation)
+        system = _system(scale * _SHOCK, correlation, kin)
         # The errors of the starting level and drift, as [series, 2, 2] square roots.
         starts = np.array(
             [_start(*each, len(panel.values)) for each in zip(scale, noise, strict=True)]
@@ -77,7 +80,8 @@ class Calibrated(Dynamics):
             names=panel.names,
             years=panel.years,
             formula=(
-                f"dy(t) = {_PERSISTENCE} dy(t-1) + e(t) - {_PERSISTENCE - _GAIN:.2f} e(t-1), from "
+                f"y(t) = y(t-1) - {_CLOSING} (y(t-1) - its population's mean y(t-1)) + u(t), and "
+                f"u(t) = {_PERSISTENCE} u(t-1) + e(t) - {_PERSISTENCE - _GAIN:.2f} e(t-1), from "
                 "0. With parameter uncertainty, the starting level and drift are drawn, and so is "
                 f"each population's lasting drift, with standard deviation {_LONG_RUN_ERROR}"
             ),
@@ -108,11 +112,12 @@ class Calibrated(Dynamics):
         return FittedDynamics(system, draw, lambda _: system, residuals, report)
 
 
-def _system(deviations: Floats, correlation: Floats) -> System:
-    size, ones = len(deviations), np.ones((len(deviations), 1))
+def _system(deviations: Floats, correlation: Floats, kin: Bools) -> System:
+    size, own = len(deviations), np.eye(len(deviations))
+    kept = own - _CLOSING * (own - kin / kin.sum(axis=1, keepdims=True))
     return System(
-        ar=np.array([(1 + _PERSISTENCE) * ones, -_PERSISTENCE * ones]),
-        ma=np.array([(_GAIN - _PERSISTENCE) * ones]),
+        ar=np.array([kept + _PERSISTENCE * own, -_PERSISTENCE * kept]),
+        ma=np.full((1, size, 1), _GAIN - _PERSISTENCE),
         constant=np.zeros(size),
         slope=np.zeros(size),
         covariance=correlation * np.outer(deviations, deviations),
@@ -122,8 +127,8 @@ def _system(deviations: Floats, correlation: Floats) -> System:
 
 
 def _written_out(name: str) -> str:
-    change = symbol(name, 1)
-    return equation(change, [(_PERSISTENCE, f"{change}(t-1)"), (_GAIN - _PERSISTENCE, "e(t-1)")])
+    move = f"u{symbol(name)}"
+    return equation(move, [(_PERSISTENCE, f"{move}(t-1)"), (_GAIN - _PERSISTENCE, "e(t-1)")])
 
 
 def _errors(values: Floats, lag: int) -> Floats:

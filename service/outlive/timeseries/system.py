@@ -78,6 +78,8 @@ class System:
 def _times(matrix: Floats, vectors: Floats) -> Floats:
     if matrix.shape[-1] == 1:
         return matrix[..., 0] * vectors
+    if matrix.ndim == 2:
+        return vectors @ matrix.T
     product: Floats = (matrix @ vectors[..., None])[..., 0]
     return product
 
