@@ -255,4 +255,4 @@ def test_refusals(settings, message, pointer):
 def test_a_candidate_that_cannot_work_is_named_at_once():
     candidates = [{}, {"model": {"type": "li_lee"}}]
     _, notes = resolve_backtest(BacktestSettings(candidates=candidates), {"p": SEXES["male"]})
-    assert "candidate_fails" in codes(notes)
+    assert "candidate_failed" in codes(notes)

@@ -16,10 +16,10 @@ from outlive.timeseries.system import System, cosines, square_root
 
 # The usual process, in log rates at age 70, matched to the errors of forecasts in rich countries:
 _SHOCK = 0.008
-_GAIN = 0.2  # the share of a shock that stays in the drift
+_GAIN = 0.21  # the share of a shock that stays in the drift
 _PERSISTENCE = 0.97  # of the drift
 _PASSING = 0.008  # what one year has that the next has not, as from influenza
-_LONG_RUN_ERROR = 0.006  # in the drift that is left when the rest has faded
+_LONG_RUN_ERROR = 0.007  # in the drift that is left when the rest has faded
 # The share of a series' gap from its population's mean that closes in a year. With none, rates a
 # century out would fall with age on many paths.
 _CLOSING = 0.02

@@ -135,7 +135,7 @@ def _tried(
             errors.append(InvalidInputError(detail, f"/candidates/{position}{error.pointer or ''}"))
     if not any(latest):
         raise errors[0]
-    return latest, [Note(code="candidate_fails", detail=each.detail) for each in errors]
+    return latest, [Note(code="candidate_failed", detail=each.detail) for each in errors]
 
 
 def _named(
