@@ -101,7 +101,8 @@ def test_a_volatile_past_widens_the_intervals_and_a_calm_one_does_not_narrow_the
 
 
 def test_the_paths_spread_as_the_formula_says():
-    """A shock of s stays, and adds 0.21 s to a drift that keeps 97% of itself each year. What is not
+    """A shock of s stays, and adds 0.21 s to a drift that keeps 97% of itself each year. What is
+    not
     common to the three bands closes by 2% a year."""
     made = run(improving([0.018] * 40), uncertainty=["process"], paths=20_000, horizon=30)
     moves = np.sqrt(made.dynamics.covariance[0][0]) * np.append(1, 0.21 * 0.97 ** np.arange(29))

@@ -1,3 +1,5 @@
+from itertools import zip_longest
+
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
@@ -61,9 +63,8 @@ def test_a_book_is_the_sum_of_its_quotes(rng):
     each = [(q.central, q.mean, q.standard_deviation) for q in quotes]
     np.testing.assert_allclose(book.by_policy, each, rtol=1e-8, atol=1e-12)
     assert book.totals[1:].mean() == pytest.approx(sum(q.mean for q in quotes))
-    assert book.cash_flows[:, 0].sum() == pytest.approx(
-        sum(sum(q.cash_flows.central) for q in quotes)
-    )
+    by_year = zip_longest(*(q.cash_flows.central for q in quotes), fillvalue=0)
+    assert book.cash_flows[:, 0] == pytest.approx(list(map(sum, by_year)))
     assert book.shocks.longevity == pytest.approx(sum(max(q.shocks.longevity, 0) for q in quotes))
     assert book.duration == pytest.approx(
         sum(q.duration * q.central for q in quotes) / book.totals[0]

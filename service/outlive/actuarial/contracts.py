@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dgemm
+from scipy.sparse import csr_array
 
 from outlive.actuarial.discounting import Discount
-from outlive.actuarial.survival import Lives, all_alive
+from outlive.actuarial.survival import Lives, Term, all_alive
 from outlive.actuarial.terms import Terms
 from outlive.arrays import Floats
 from outlive.errors import InvalidInputError
@@ -33,7 +35,8 @@ class Contracts:
             (p.escalation, p.deferral, p.term or np.inf, p.guarantee, p.survivor_share)
             for p in policies
         ]
-        escalation, deferral, term, guarantee, self._share = np.array(fields).T[..., None]
+        self._fields, self._amounts = np.array(fields), np.array(amounts)
+        escalation, deferral, term, guarantee, self._share = self._fields.T[..., None]
         for each in lives:
             if not each.ends and (deferral + term + each.fractions[:, None]).max() > len(each.q):
                 raise InvalidInputError(
@@ -52,7 +55,7 @@ class Contracts:
             if self._kind.increase == "compound"
             else (1 + escalation * t).clip(0)
         )
-        due = np.array(amounts)[:, None] * growth * (t >= deferral) * (t < deferral + term)
+        due = self._amounts[:, None] * growth * (t >= deferral) * (t < deferral + term)
         self._certain = due * (t < deferral + guarantee)
         self._contingent = due - self._certain
         self._first_year, self._last_year = 1.0 * (t == deferral), 1.0 * (t == deferral + term - 1)
@@ -67,10 +70,20 @@ class Contracts:
     def cash_flows(self) -> Floats:
         """Expected payments [year, path] of all the policies, by the year that they pay for."""
         flows = np.zeros((self.years, self._lives[0].q.shape[1]))
+        # Undiscounted, policies on the same terms differ only by a multiple, so they are summed
+        # first.
+        _, kinds = np.unique(self._fields, axis=0, return_inverse=True)
+        largest = np.empty(kinds.max() + 1, int)
+        order = np.argsort(self._amounts)
+        largest[kinds[order]] = order
+        multiples = self._amounts / np.maximum(self._amounts[largest][kinds], 1e-300)
         for share, lives in self._statuses():
             scale = share / _alive_now(lives)
-            for years, sums, curve in self._factors(self._streams(np.ones_like), lives):
-                flows[years] += sums.T @ scale * curve
+            for moments, worth, amounts in self._streams(np.ones_like):
+                for term in all_alive(lives, moments, self.years):
+                    weights = multiples * (term.weights @ worth[0])
+                    by_kind = csr_array((weights, (kinds, np.arange(len(kinds))))) @ scale
+                    flows += amounts[largest].T @ by_kind * term.curve(slice(self.years))
         if self._certain.any():
             flows += self._certain.T @ self._expected([self._at_start(np.ones(len(self._certain)))])
         return flows
@@ -101,21 +114,21 @@ class Contracts:
         values = np.zeros((len(self._certain), self._lives[0].q.shape[1]))
         for share, lives in self._statuses():
             unscaled = np.zeros_like(values.T)  # in the order that lets BLAS add to it in place
-            for _, sums, curve in self._factors(streams, lives):
+            for sums, curve in _merged(self._factors(streams, lives)):
                 unscaled = dgemm(1, curve.T, (share * sums).T, 1, unscaled, overwrite_c=True)
-            values += unscaled.T / _alive_now(lives)
+            values += np.divide(unscaled.T, _alive_now(lives), out=unscaled.T)
         return values
 
     def _factors(
         self, streams: Iterable[Stream], lives: list[Lives]
-    ) -> Iterator[tuple[slice, Floats, Floats]]:
-        """For each term: the years with a payment, sums [policy, year] and a curve [year, path]."""
+    ) -> Iterator[tuple[slice, Floats, Term]]:
+        """For each term: the years with a payment, and sums [policy, year] on its curve."""
         for moments, worth, amounts in streams:
             if len(due := np.flatnonzero(amounts.any(axis=0))):
                 paid = slice(due[0], due[-1] + 1)
                 amounts, worth = amounts[:, paid], worth[paid].T
                 for term in all_alive(lives, moments, self.years):
-                    yield paid, amounts * (term.weights @ worth), term.curve[paid]
+                    yield paid, amounts * (term.weights @ worth), term
 
     def _statuses(self) -> list[tuple[Floats | float, list[Lives]]]:
         """The status as a sum of shares, each of the chance that some lives are all alive."""
@@ -155,6 +168,18 @@ class Contracts:
     def _at_start(self, sums: Floats) -> Stream:
         """One sum for each policy, due if the status holds when the deferral ends."""
         return Stream(np.zeros(1), np.ones((self.years, 1)), self._first_year * sums[:, None])
+
+
+def _merged(factors: Iterator[tuple[slice, Floats, Term]]) -> Iterator[tuple[Floats, Floats]]:
+    """Sums and their curve, with the terms on one curve added up, to need one product."""
+    for _, run in groupby(factors, lambda each: id(each[2].source)):
+        parts = [(years.start + term.shift, sums, term.source) for years, sums, term in run]
+        first = min(start for start, _, _ in parts)
+        stop = max(start + sums.shape[1] for start, sums, _ in parts)
+        total = np.zeros((len(parts[0][1]), stop - first))
+        for start, sums, _ in parts:
+            total[:, start - first :][:, : sums.shape[1]] += sums
+        yield total, parts[0][2][first:stop]
 
 
 def _alive_now(lives: list[Lives]) -> Floats:

@@ -18,7 +18,11 @@ from outlive.arrays import Floats
 
 class Term(NamedTuple):
     weights: Floats  # [policy, moment within a year]
-    curve: Floats  # [year, path]
+    source: Floats  # [year, path]; terms that are one curve at different shifts share it
+    shift: int = 0
+
+    def curve(self, years: slice) -> Floats:
+        return self.source[self.shift :][years]
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class Lives:
                 for whole in range(3):
                     weights = share * (1 - np.abs(past - whole)).clip(0)
                     if weights.any():
-                        yield Term(weights, alive[whole : whole + years])
+                        yield Term(weights, alive, whole)
 
     def lifetimes(self, draws: int, rng: np.random.Generator) -> Floats:
         """Times of death [policy, draw] on the first path, for the cohort of the whole age."""
@@ -96,7 +100,7 @@ def all_alive(lives: list[Lives], moments: Floats, years: int) -> Iterator[Term]
         return lives[0].terms(moments, years)
     second = list(lives[1].terms(moments, years))
     return (
-        Term(weights, one.curve * other.curve)
+        Term(weights, one.curve(slice(years)) * other.curve(slice(years)))
         for one in lives[0].terms(moments, years)
         for other in second
         if (weights := one.weights * other.weights).any()

@@ -30,7 +30,7 @@ def main() -> None:
     # Processes are the unit of parallelism here; BLAS threads would only contend with them.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    gc.set_threshold(20_000)  # at the usual 700, collecting takes a sixth of a start-up
+    gc.set_threshold(100_000)  # at the usual 700, collecting slows start-up and large books
     logs.configure()
     try:
         app()

@@ -16,6 +16,7 @@ _VALUES_AT_ONCE = 1_000_000  # policies times paths
 _LIFETIMES = 2_000_000  # drawn in all, unless that leaves a policy fewer than 20
 _DRAWN_EXACTLY = 1000  # policies
 _ANNUITY_FACTOR = 10  # roughly, to rank a yearly amount beside a sum assured
+_SHOCKS = np.array([1, LONGEVITY_SHOCK, MORTALITY_SHOCK])
 _YEARS = 200  # more than any policy runs
 
 
@@ -69,7 +70,7 @@ class Book:
         for step, (rows, batch) in enumerate(self._batches(max(paths, draws))):
             if step % 100 == 0:
                 progress(0.1 + 0.5 * done / count, "valuing policies")
-            own, central = contracts(batch, basis), contracts(batch, basis, central=True)
+            own, central = contracts(batch, basis), contracts(batch, basis, _SHOCKS, central=True)
             values = own.values(discount)
             by_policy[rows] = np.column_stack(
                 [values[:, 0], simulated(values).mean(axis=1), deviation(simulated(values))]
@@ -77,14 +78,12 @@ class Book:
             totals += values.sum(axis=0)
             flows[: own.years] += own.cash_flows()
             years, done = max(years, own.years), done + len(rows)
-            timed += central.values(lambda t: t * discount(t)).sum()
+            timed += central.values(lambda t: t * discount(t))[:, 0].sum()
             if small[rows].any():
                 outcomes = central.outcomes(discount, draws, rng)[small[rows]]
                 of_small += outcomes.var(axis=1, ddof=1).sum()
-            for i, shock in enumerate((LONGEVITY_SHOCK, MORTALITY_SHOCK)):
-                # Solvency II applies each shock only to the policies whose value it raises.
-                after = contracts(batch, basis, shock, central=True).values(discount)
-                shocked[i] += (after[:, 0] - values[:, 0]).clip(0).sum()
+            # Solvency II applies each shock only to the policies whose value it raises.
+            shocked += (central.values(discount)[:, 1:] - values[:, :1]).clip(0).sum(axis=0)
         # Each of the rest is outweighed by many others, so their luck can be taken as normal.
         chance = luck + rng.normal(0, np.sqrt(of_small), wanted)
         return BookValues(

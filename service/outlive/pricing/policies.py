@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
+from operator import attrgetter
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError, field_validator
@@ -147,10 +148,10 @@ def holdings(stored: Iterable[bytes], basis: Basis) -> tuple[list[str | None], l
     """Ids and policies. Those with like terms share them."""
     ids, found = [], []
     shared: dict[tuple[object, ...], Terms] = {}
-    names = [name for name in Terms.model_fields if name != "amount"]
+    like = attrgetter(*(name for name in Terms.model_fields if name != "amount"))
     for text in stored:
         policy = BookPolicy.model_validate_json(text)
-        terms = shared.setdefault(tuple(getattr(policy, name) for name in names), policy)
+        terms = shared.setdefault(like(policy), policy)
         ids.append(policy.id)
-        found.append(Holding.of(policy, basis)._replace(terms=terms))
+        found.append(Holding(terms, *Holding.of(policy, basis)[1:]))
     return ids, found

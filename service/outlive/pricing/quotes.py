@@ -38,6 +38,8 @@ class Policy(Terms):
     def with_lives(self, change: Callable[[Life], Life]) -> Self:
         first = change(self.life)
         second = change(self.second_life) if self.second_life else None
+        if first is self.life and second is self.second_life:
+            return self
         return self.model_copy(update={"life": first, "second_life": second})
 
 
