@@ -152,14 +152,16 @@ class _Desk:
         )
 
 
-@router.post("", openapi_extra=STORES_NOTHING)
+@router.post("", response_model=AnnuityQuote, openapi_extra=STORES_NOTHING)
 def value_annuity(
     tenant: Tenant,
     service: ServiceDep,
     request: Annotated[AnnuityRequest, Body(openapi_examples=examples.ANNUITY_BODIES)],
-) -> AnnuityQuote:
+) -> Response:
     """The value of an annuity or an assurance, with its distribution over the forecast's paths."""
-    return _Desk(service, tenant).quote(request)
+    # Written here, or FastAPI would check it again on another thread.
+    quoted = _Desk(service, tenant).quote(request)
+    return Response(quoted.model_dump_json(), media_type="application/json")
 
 
 @router.post("/batch", openapi_extra=STORES_NOTHING)

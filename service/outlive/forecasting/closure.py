@@ -28,8 +28,9 @@ FORMULA = (
 class Kannisto(NamedTuple):
     """The curve passes through the last fitted rate, so there is no step at the join."""
 
-    last_rate: Floats
+    odds_against: Floats  # (1 - m) / m at the last fitted age
     slope: Floats
+    floor: Floats | None  # that age's rates, if any is near 1, which the law cannot pass
 
     @classmethod
     def of(cls, base: Floats, last_age: int) -> "Kannisto":
@@ -42,13 +43,14 @@ class Kannisto(NamedTuple):
         if trust < 1:
             aimed = (logit(_PLATEAU_RATE) - logits[-1]) / max(_PLATEAU_AGE - last_age, 1)
             slope += (1 - trust) * aimed
-        return cls(base[-1].copy(), slope.clip(*_SLOPES))
+        floor = base[-1].copy() if (base[-1] > _HIGHEST_RATE).any() else None
+        return cls(1 / rates[-1] - 1, slope.clip(*_SLOPES), floor)
 
     def rates(self, years_past: Ints) -> Floats:
         """[age, ...], at ages so far past the last fitted one."""
-        last = np.minimum(self.last_rate, _HIGHEST_RATE)
-        closed = np.exp(np.multiply.outer(-1.0 * years_past, self.slope))
-        closed *= 1 - last
-        closed += last
-        np.divide(last, closed, out=closed)
-        return np.asarray(np.maximum(closed, self.last_rate))  # which, unlike the law, can pass 1
+        closed = np.multiply.outer(-1.0 * years_past, self.slope)
+        np.exp(closed, out=closed)
+        closed *= self.odds_against
+        closed += 1
+        np.reciprocal(closed, out=closed)
+        return closed if self.floor is None else np.asarray(np.maximum(closed, self.floor))

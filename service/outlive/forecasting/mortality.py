@@ -16,7 +16,7 @@ from outlive.forecasting.closure import BASE_AGES, Kannisto
 RatesOf = Callable[[slice, Ints], Floats]
 """From steps and consecutive single ages to rates [age, year, path]."""
 
-KEPT_CLOSURES = 80  # years, each of two numbers for every path
+KEPT_CLOSURES = 80  # years, each of up to three numbers for every path
 _CHUNK_CELLS = 200_000
 
 

@@ -24,7 +24,7 @@ class ProjectionCache:
                 return self._held[key][0]
         content = read()
         projection = unpack_projection(content)
-        size = len(content) + 16 * KEPT_CLOSURES * projection.path_count
+        size = len(content) + 24 * KEPT_CLOSURES * projection.path_count
         with self._lock:
             if key not in self._held:
                 self._held[key] = projection, size
