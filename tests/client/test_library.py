@@ -59,7 +59,7 @@ def test_a_mistake_is_a_sentence_with_its_field():
         (lambda: outlive.forecast(data, "men"), "no population 'men'"),
         (lambda: outlive.forecast(data, horizn=5), "^/horizn: This field is unknown"),
         (lambda: outlive.forecast(data, model={"type": "apc", "x": 1}), "^/model/x: "),
-        (lambda: outlive.backtest(data, origins=[2050]), "choose origins from"),
+        (lambda: outlive.backtest(data, origins=[2050]), "2050 lack those; .* 1974-2012"),
         (both.rates, "several populations"),
         (lambda: both.rates(population="male", measure="p"), "^/measure: "),
         (lambda: both.life_table(year=2013, cohort=1950), "not both"),
