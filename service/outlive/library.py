@@ -16,7 +16,6 @@ from outlive.errors import InvalidInputError
 from outlive.forecasting import forecast as forecasting
 from outlive.forecasting import views
 from outlive.forecasting.backtests import results
-from outlive.forecasting.backtests.plan import resolve_backtest
 from outlive.forecasting.backtests.settings import BacktestSettings
 from outlive.forecasting.factors import series_name
 from outlive.forecasting.mortality import Outlook
@@ -68,8 +67,7 @@ def forecast(data: Mapping[str, Population], *populations: str, **settings: Any)
 def backtest(data: Mapping[str, Population], *populations: str, **settings: Any) -> "Backtest":
     """Score and rank candidates on these populations, as POST /v1/backtests would."""
     chosen, asked = _chosen(data, populations), _checked(BacktestSettings, settings)
-    warnings = resolve_backtest(asked, chosen)[1]
-    return Backtest(results.backtest(chosen, asked), list(chosen), warnings)
+    return Backtest(results.backtest(chosen, asked), list(chosen))
 
 
 class _Query(Options):
@@ -156,10 +154,10 @@ class Forecast(ForecastFrames):
 
 
 class Backtest(BacktestFrames):
-    def __init__(self, made: results.Backtest, names: list[str], warnings: list[Note]) -> None:
+    def __init__(self, made: results.Backtest, names: list[str]) -> None:
         self.spec: Json = made.settings.model_dump(mode="json")
         self._made, self._names, self._ranked = made, names, made.result()
-        self.warnings = warnings + [
+        self.warnings = list(made.warnings) + [
             Note(code="candidate_failed", detail=each.failures[0].detail).about(each.candidate)
             for each in self._ranked.ranking
             if each.failures

@@ -66,6 +66,7 @@ class ScoreRow(Scores):
 class Backtest:
     settings: BacktestSettings  # resolved
     trials: Sequence[Trial]
+    warnings: Sequence[Note] = ()  # from resolving the settings; a job keeps its own
 
     def result(self) -> BacktestResult:
         names = [each.name or "" for each in self.settings.candidates]
@@ -169,7 +170,7 @@ class Backtest:
 
 def backtest(populations: Mapping[str, Population], settings: BacktestSettings) -> Backtest:
     """Every trial in turn, in this process."""
-    settings, _ = resolve_backtest(settings, populations)
+    settings, warnings = resolve_backtest(settings, populations)
     trials = []
     for candidate in settings.candidates:
         for origin in settings.origin_years:
@@ -178,7 +179,7 @@ def backtest(populations: Mapping[str, Population], settings: BacktestSettings) 
                 trials.append(Trial(candidate.name or "", origin, tallies, made.warnings))
             except OutliveError as error:
                 trials.append(Trial(candidate.name or "", origin, {}, failure=error.detail))
-    return Backtest(settings, trials)
+    return Backtest(settings, trials, warnings)
 
 
 def _groups(
